@@ -1,0 +1,1 @@
+"""The linear programs of CLIPS, on plain arrays."""

@@ -1,0 +1,90 @@
+"""Certified solution paths of  min sum(cost * |w|)  subject to  |target - A w|_inf <= level."""
+
+import numpy as np
+
+from histoclips.lp import simplex
+from histoclips.lp.simplex import Matrix
+
+PIVOTS_PER_DIMENSION = 50
+_LARGEST_SUPPORT = 2500  # bounds the workspace; beyond it HiGHS takes over
+
+
+def _follow(
+    matrix: Matrix, targets: np.ndarray, levels: np.ndarray, end_together: bool = False
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    shape = (targets.shape[1], len(matrix.cost))
+    capacity = min(*shape, _LARGEST_SUPPORT) + 1
+    limit = PIVOTS_PER_DIMENSION * sum(shape)
+    targets = np.ascontiguousarray(targets)
+    return simplex.follow_paths(matrix, targets, levels, capacity, limit, end_together)
+
+
+def _solve(
+    matrix: Matrix, targets: np.ndarray, levels: np.ndarray, end_together: bool = False
+) -> np.ndarray:
+    # The solver's tolerances are absolute, so it is given targets of size one.
+    unit = np.abs(targets).max() or 1.0
+    order = np.argsort(-levels, kind="stable")
+    targets, descending = targets / unit, levels[order] / unit
+    solutions, status, _ = _follow(matrix, targets, descending, end_together)
+    solutions[status == simplex.INFEASIBLE] = np.nan
+    if (status == simplex.UNCERTIFIED).any():
+        from histoclips.lp.highs import WarmDantzig
+
+        fallback = WarmDantzig(matrix)
+        for target, level in np.argwhere(status == simplex.UNCERTIFIED):
+            solutions[target, level] = fallback.solve(targets[target], descending[level])
+    if unit != 1.0:
+        solutions *= unit
+    return solutions if (np.diff(order) > 0).all() else solutions[:, np.argsort(order)]
+
+
+def dense_matrix(values: np.ndarray, cost: np.ndarray | float = 1.0) -> tuple[Matrix, np.ndarray]:
+    """The problem with columns scaled to size one, and the scales to divide its solutions by."""
+    scale = np.abs(values).max(axis=0)
+    scale[scale == 0] = scale.max() or 1.0
+    rows = np.ascontiguousarray(values / scale)
+    costs = cost / scale
+    row_size = np.abs(rows).max(axis=1)
+    return Matrix(rows, rows.T.copy(), False, 0.0, row_size, costs / np.quantile(costs, 0.75)), scale
+
+
+def dantzig_paths(
+    values: np.ndarray,
+    targets: np.ndarray,
+    levels: np.ndarray,
+    cost: np.ndarray | float = 1.0,
+    *,
+    end_together: bool = False,
+) -> np.ndarray:
+    """Solutions indexed (target, level, column); NaN where the level is infeasible."""
+    matrix, scale = dense_matrix(values, cost)
+    solutions = _solve(matrix, targets, levels, end_together)
+    solutions /= scale
+    return solutions
+
+
+def factored_dantzig_path(
+    factor: np.ndarray, ridge: float, target: np.ndarray, levels: np.ndarray
+) -> np.ndarray:
+    """Solutions (level, column) for A = factor' factor + ridge I, which is never formed."""
+    factor = np.ascontiguousarray(factor)
+    norms = np.sqrt(np.einsum("ij,ij->j", factor, factor) + ridge)
+    cost = np.ones(len(target))
+    matrix = Matrix(factor.T.copy(), factor, True, float(ridge), norms * norms.max(), cost)
+    return _solve(matrix, target[None], levels)[0]
+
+
+def smallest_feasible_level(values: np.ndarray, target: np.ndarray) -> float:
+    """min over w of |target - values w|_inf: the level at which the path ends."""
+    unit = np.abs(target).max()
+    if unit == 0:
+        return 0.0
+    _, status, floors = _follow(dense_matrix(values)[0], target[None] / unit, np.zeros(1))
+    if status[0, 0] == simplex.OPTIMAL:
+        return 0.0
+    if np.isfinite(floors[0]):
+        return float(max(floors[0], 0.0) * unit)
+    from histoclips.lp.highs import chebyshev_level
+
+    return chebyshev_level(values, target)
