@@ -1,0 +1,41 @@
+"""The covariance-engaged rule  g = log(pi1/pi2)/m + b0 + b'x + x'Dx/2 + tr(DS)/2."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from histoclips.classifiers.sets import Scaling, Sets
+
+
+def log_prior_ratio(positive: np.ndarray) -> float:
+    return float(np.log(positive.sum()) - np.log((~positive).sum()))
+
+
+@dataclass(frozen=True)
+class QuadraticRule:
+    """The coefficients apply to features after `scaling`."""
+
+    scaling: Scaling
+    log_prior_ratio: float
+    intercept: float
+    linear: np.ndarray
+    quadratic: np.ndarray
+
+    def observation_scores(self, observations: np.ndarray) -> np.ndarray:
+        """b0 + b'x + x'Dx/2 for each observation. Their mean is g without the prior."""
+        x = self.scaling.points(observations)
+        return self.intercept + x @ self.linear + np.einsum("ij,ij->i", x @ self.quadratic, x) / 2
+
+    def scores(self, sets: Sets) -> np.ndarray:
+        if sets.sizes.mean() < sets.width:
+            means = np.array([self.observation_scores(array).mean() for array in sets.arrays])
+        else:
+            spread = np.tensordot(self.scaling.covariances(sets.covariances), self.quadratic, 2)
+            means = self.observation_scores(sets.means) + spread / 2
+        return self.log_prior_ratio / sets.sizes + means
+
+    def terms(self, sets: Sets) -> tuple[np.ndarray, np.ndarray]:
+        """Each set's linear terms (p) and quadratic terms (p, p): g less its constants."""
+        x = self.scaling.points(sets.means)
+        second_moments = self.scaling.covariances(sets.covariances) + x[:, :, None] * x[:, None]
+        return x * self.linear, second_moments * self.quadratic / 2

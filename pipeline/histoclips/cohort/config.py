@@ -1,0 +1,86 @@
+"""The one definition of the configuration and its defaults."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+Method = Literal[
+    "clips", "tissue_clips", "plugin_d", "plugin_e", "qda_mv", "svm", "dwd", "nucleus_count"
+]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Seed = Annotated[int, Field(ge=0, lt=2**32)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
+
+
+class Labels(Section):
+    merge: dict[str, list[str]] = {}
+    exclude: list[str] = []
+
+
+class Segmentation(Section):
+    method: Literal["auto", "learned", "watershed"] = "auto"
+    microns_per_pixel: Positive | None = None
+    nucleus_diameter: Annotated[float, Field(ge=4, le=1000)] | None = None
+    max_nuclei: int = Field(5000, ge=1)
+    keep_border_nuclei: bool = False
+    channel: Annotated[int, Field(ge=1)] | None = None
+    seed: Seed = 0
+
+
+class Table(Section):
+    tissue_column: str = "tissue"
+    exclude_columns: list[str] = []
+
+
+class Pca(Section):
+    components: int = Field(30, ge=1)
+
+
+class Clips(Section):
+    solver: Literal["path", "cvxpy"] = "path"
+    sample_splitting: bool = False
+
+
+class Calls(Section):
+    error_level: float = Field(0.1, gt=0, lt=0.5)
+    prevalence: Annotated[float, Field(gt=0, lt=1)] | None = None
+    min_nuclei: int = Field(15, ge=1)
+
+
+class Evaluation(Section):
+    protocol: Literal["patient", "paper"] = "patient"
+    group_by: str = "patient"
+    folds: int = Field(5, ge=2)
+    repeats: int = Field(3, ge=1)
+    nuclei_per_split: int = Field(16, ge=2)
+    methods: list[Method] = list(get_args(Method))
+
+    @model_validator(mode="after")
+    def _repeat_as_the_paper_does(self) -> Self:
+        if self.protocol == "paper" and "repeats" not in self.model_fields_set:
+            self.repeats = 100
+        return self
+
+
+class Config(Section):
+    samples: Path
+    positive_label: str
+    results: Path = Path("results")
+    input: Literal["auto", "nuclei", "fields", "table"] = "auto"
+    representation: Literal["morphometry", "pca"] = "morphometry"
+    classifier: Literal["auto", "clips", "tissue_clips"] = "auto"
+    seed: Seed = 0
+    strict: bool = False
+    synthetic: bool = False
+    labels: Labels = Labels()
+    segmentation: Segmentation = Segmentation()
+    table: Table = Table()
+    pca: Pca = Pca()
+    clips: Clips = Clips()
+    calls: Calls = Calls()
+    evaluation: Evaluation = Evaluation()
+    batches: dict[str, Path] = {}

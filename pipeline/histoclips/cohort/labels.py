@@ -1,0 +1,103 @@
+"""Reducing a cohort's labels to the two classes, and finding its groups."""
+
+from collections import Counter
+
+from histoclips.cohort.config import Labels
+from histoclips.cohort.tabular import column_key
+from histoclips.cohort.tissues import Cohort
+from histoclips.errors import InputError, listing
+
+
+def _fold(label: str) -> str:
+    return " ".join(label.split()).casefold()
+
+
+def _merge(cohort: Cohort, rules: Labels) -> None:
+    renamed = {_fold(old): new for new, olds in rules.merge.items() for old in olds}
+    for tissue in cohort.tissues:
+        tissue.label = renamed.get(_fold(tissue.label), tissue.label)
+
+
+def settle_labels(cohort: Cohort, positive_label: str, rules: Labels) -> tuple[str, str]:
+    """Exclude, merge and unify the spelling of labels. Returns (negative, positive)."""
+    excluded = set(map(_fold, rules.exclude))
+    if left_out := [tissue.name for tissue in cohort.tissues if _fold(tissue.label) in excluded]:
+        cohort.notices.append(f"Left out by labels.exclude: {listing(left_out, len(left_out))}.")
+        cohort.tissues = [t for t in cohort.tissues if _fold(t.label) not in excluded]
+    _merge(cohort, rules)
+    if unlabelled := [tissue.name for tissue in cohort.tissues if not tissue.label]:
+        raise InputError(
+            f"{cohort.origin}: no label for {listing(unlabelled)}. Label them, or move them to a "
+            "sheet under 'batches' to have them classified."
+        )
+    spelling: dict[str, str] = {}
+    for label, _ in Counter(tissue.label for tissue in cohort.tissues).most_common():
+        spelling.setdefault(_fold(label), label)
+    counts = Counter(spelling[_fold(tissue.label)] for tissue in cohort.tissues)
+    found = ", ".join(f"'{label}' ({count})" for label, count in counts.items())
+    if len(counts) > 2:
+        raise InputError(
+            f"{cohort.origin}: {len(counts)} labels, {found}, where exactly two are needed. Join "
+            "some under 'labels.merge' in the config, or leave some out with 'labels.exclude'."
+        )
+    if len(counts) < 2:
+        raise InputError(
+            f"{cohort.origin}: only one class or none: {found}. Training needs two labels; add "
+            "tissues of the other class."
+        )
+    if _fold(positive_label) not in spelling:
+        raise InputError(
+            f"positive_label is '{positive_label}', but the labels in {cohort.origin} are {found}. "
+            "Set it to one of them."
+        )
+    as_in_sheet = spelling.pop(_fold(positive_label))
+    (negative,) = spelling.values()
+    if as_in_sheet != positive_label and positive_label.islower():
+        negative = negative.lower()
+    for tissue in cohort.tissues:
+        tissue.label = positive_label if _fold(tissue.label) == _fold(positive_label) else negative
+    return negative, positive_label
+
+
+def match_labels(batch: Cohort, classes: tuple[str, str], rules: Labels) -> None:
+    """Spell a batch's labels as the model does. Tissues with other labels are still classified."""
+    _merge(batch, rules)
+    spelling = {_fold(label): label for label in classes}
+    for tissue in batch.tissues:
+        tissue.label = spelling.get(_fold(tissue.label), tissue.label)
+    if others := {tissue.label for tissue in batch.tissues} - {"", *classes}:
+        batch.notices.append(
+            f"The model does not know the label {listing(sorted(others))}. Those tissues are "
+            "classified, but left out of the validation."
+        )
+
+
+def settle_groups(cohort: Cohort, group_by: str) -> tuple[str, list[str]]:
+    """The column that is really used for grouping, and each tissue's group."""
+    column, available = column_key(group_by), list(cohort.tissues[0].columns)
+    if column == "patient" and not any(tissue.columns.get(column) for tissue in cohort.tissues):
+        column = "tissue"
+        cohort.notices.append(
+            "There is no 'patient' column, so each tissue is its own group. If a patient gave "
+            "several tissues, add the column, or the held-out figures will be too good."
+        )
+    if column == "tissue":
+        return column, [tissue.name for tissue in cohort.tissues]
+    if column not in available:
+        raise InputError(
+            f"evaluation.group_by is '{group_by}', but {cohort.origin} has no such column. "
+            f"Choose from {listing(['tissue', *available], 20)}."
+        )
+    groups = [tissue.columns[column] for tissue in cohort.tissues]
+    unclear = [t.name for t, g in zip(cohort.tissues, groups, strict=True) if not g or "\n" in g]
+    if unclear:
+        raise InputError(
+            f"{cohort.origin}: '{column}' is empty, or differs between rows, for "
+            f"{listing(unclear)}. Give each tissue exactly one value."
+        )
+    if len(set(groups)) > len(set(map(_fold, groups))):
+        cohort.notices.append(
+            f"Some values of '{column}' differ only in case or spacing, and count as different "
+            "groups. If they are the same, spell them alike."
+        )
+    return column, groups

@@ -1,0 +1,112 @@
+"""CSV, TSV and spreadsheet files as rows of text."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from histoclips.cohort.text import read_text
+from histoclips.errors import InputError, listing
+from histoclips.files import unescape_cell
+
+Row = tuple[int, list[str]]  # the line number that the user sees, and the cells
+_INVISIBLE = "\u200b\ufeff"
+
+
+@dataclass(frozen=True)
+class TextTable:
+    path: Path
+    header: list[str]
+    rows: list[Row]
+    delimiter: str | None
+    notices: list[str]
+
+
+def column_key(name: str) -> str:
+    """Column names compare without regard to case or to how their words are separated."""
+    return re.sub(r"[\s_-]+", "_", name.strip().casefold())
+
+
+def _spreadsheet_text(value: object) -> str:
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
+def _worksheets(path: Path) -> list[list[Row]]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        with path.open("rb") as stream:
+            book = CalamineWorkbook.from_filelike(stream)
+        sheets = [book.get_sheet_by_name(name).to_python(False) for name in book.sheet_names]
+    except (CalamineError, OSError) as error:
+        raise InputError(f"{path}: not a readable workbook ({error}). Save it again.") from None
+    return [
+        [(line, [_spreadsheet_text(cell) for cell in row]) for line, row in enumerate(sheet, 1)]
+        for sheet in sheets
+    ]
+
+
+def _reader(text: str, delimiter: str) -> "csv._reader":  # type: ignore[name-defined]
+    return csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+
+
+def _delimiter(text: str) -> str:
+    """The one that splits most lines, the header among them, into the same number of cells."""
+    if declared := re.match(r'"?sep=(.)', text, re.IGNORECASE):
+        return declared[1]
+
+    def regularity(delimiter: str) -> int:
+        widths = Counter(len(row) for row in islice(_reader(text, delimiter), 60) if len(row) > 1)
+        return max(widths.values(), default=0)
+
+    return max("\t;,|", key=regularity)
+
+
+def _tidy(rows: list[Row]) -> list[Row]:
+    trimmed = (
+        (line, [unescape_cell(cell.strip().strip(_INVISIBLE)) for cell in cells])
+        for line, cells in rows
+    )
+    return [(line, cells) for line, cells in trimmed if any(cells)]
+
+
+def read_table(
+    path: Path, find_header: Callable[[list[Row]], int | None], no_header: str
+) -> TextTable:
+    """`find_header` gives the header's index among the non-blank rows, or None if there is none."""
+    delimiter: str | None = None
+    notices: list[str] = []
+    if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
+        sheets = _worksheets(path)
+    else:
+        text, notices = read_text(path)
+        try:
+            delimiter = _delimiter(text)
+            reader = _reader(text, delimiter)
+            sheets = [[(reader.line_num, cells) for cells in reader]]
+        except csv.Error as error:
+            raise InputError(f"{path}: not a table ({error}). Save it as CSV.") from None
+    found = [(rows, at) for rows in map(_tidy, sheets) if (at := find_header(rows)) is not None]
+    if not found:
+        raise InputError(f"{path}: {no_header}")
+    if len(found) > 1:
+        notices.append(f"{path.name} has {len(found)} worksheets with data; the first was read.")
+    rows, at = found[0]
+    header = rows[at][1]
+    counts = Counter(column_key(name) for name in header if name)
+    if repeated := [name for name, count in counts.items() if count > 1]:
+        raise InputError(f"{path}: the column {listing(repeated)} appears twice. Rename one.")
+    body = []
+    for line, cells in rows[at + 1 :]:
+        if any(cells[len(header) :]):
+            raise InputError(
+                f"{path}, line {line}: {len(cells)} cells under {len(header)} column names. "
+                f"Put quotes around a value that contains '{delimiter}'."
+            )
+        if cells != header:
+            body.append((line, (cells + [""] * len(header))[: len(header)]))
+    return TextTable(path, header, body, delimiter, notices)
