@@ -32,3 +32,17 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     texts = [f"'{item}'" for item in items]
     more = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + more
+
+
+def note_skipped(skipped: dict[str, str], name: str, cause: str) -> None:
+    """Record why a file was not used. Files of different folders may share a name."""
+    skipped[name] = f"{skipped[name]} {cause}" if name in skipped else cause
+
+
+def refuse_if_strict(strict: bool, skipped: list[str], unusable: list[str]) -> None:
+    if strict and (skipped or unusable):
+        raise InputError(
+            *skipped,
+            *(f"Tissue '{name}' is not evaluable: it has no usable nuclei." for name in unusable),
+            "Stopped because 'strict' is on. Mend these, or turn it off to go on without them.",
+        )

@@ -133,7 +133,9 @@ class SetClassifier(ClassifierMixin, BaseEstimator):
             )
             for fold in np.unique(folds):
                 rest, held = folds != fold, folds == fold
-                scores[:, held] = self._grid(sets.take(rest), positive[rest]).scores(sets.take(held))
+                scores[:, held] = self._grid(sets.take(rest), positive[rest]).scores(
+                    sets.take(held)
+                )
         elif sets.sizes.min() >= 2:
             # A class with one group has none to spare, so halve every set instead.
             first, second = (Sets([array[k::2] for array in sets.arrays]) for k in (0, 1))

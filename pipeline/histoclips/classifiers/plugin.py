@@ -35,7 +35,9 @@ class _GaussianPair:
         intercept = float(mean2 @ second @ mean2 - mean1 @ first @ mean1) / 2
         coefficients = (first @ mean1 - second @ mean2, second - first)
         if on_mean:
-            return _OnMean(QuadraticRule(self.scaling, self.prior + volume, intercept, *coefficients))
+            return _OnMean(
+                QuadraticRule(self.scaling, self.prior + volume, intercept, *coefficients)
+            )
         return QuadraticRule(self.scaling, self.prior, intercept + volume, *coefficients)
 
 
@@ -74,7 +76,10 @@ class PluginRule(SetClassifier):
             covariances *= np.eye(means.shape[1])
         pair = _GaussianPair(scaling, log_prior_ratio(positive), covariances, means)
         return RuleList(
-            [(pair.rule(ridge, self._on_mean), {"ridge": ridge}) for ridge in ridges[self.covariance]]
+            [
+                (pair.rule(ridge, self._on_mean), {"ridge": ridge})
+                for ridge in ridges[self.covariance]
+            ]
         )
 
 

@@ -39,3 +39,8 @@ class QuadraticRule:
         x = self.scaling.points(sets.means)
         second_moments = self.scaling.covariances(sets.covariances) + x[:, :, None] * x[:, None]
         return x * self.linear, second_moments * self.quadratic / 2
+
+    def influences(self, observations: np.ndarray) -> np.ndarray:
+        """How fast g moves as each observation's weight grows. Their mean is zero."""
+        scores = self.observation_scores(observations)
+        return scores - scores.mean()

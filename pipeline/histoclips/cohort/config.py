@@ -1,7 +1,7 @@
 """The one definition of the configuration and its defaults."""
 
 from pathlib import Path
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
@@ -66,6 +66,11 @@ class Evaluation(Section):
         return self
 
 
+class Simulations(Section):
+    repeats: int = Field(50, ge=2)
+    test_sets: int = Field(200, ge=2)
+
+
 class Config(Section):
     samples: Path
     positive_label: str
@@ -83,4 +88,13 @@ class Config(Section):
     clips: Clips = Clips()
     calls: Calls = Calls()
     evaluation: Evaluation = Evaluation()
+    simulations: Simulations = Simulations()
     batches: dict[str, Path] = {}
+
+    def settings(self) -> dict[str, Any]:
+        """What shapes the model, and so is frozen in it."""
+        return self.model_dump(exclude={"samples", "results", "batches", "simulations", "strict"})
+
+    @classmethod
+    def from_settings(cls, settings: dict[str, Any]) -> Self:
+        return cls(samples=Path(), **settings)

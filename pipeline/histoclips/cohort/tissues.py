@@ -4,11 +4,12 @@ import math
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from histoclips.cohort import paths
 from histoclips.cohort.numbers import parse_columns
 from histoclips.cohort.tabular import Row, TextTable, column_key, read_table
-from histoclips.errors import InputError, Problems, listing
+from histoclips.errors import InputError, Problems, listing, note_skipped
 
 _FILE_COLUMNS = ("path", "mask", "regions", "microns_per_pixel")
 
@@ -22,6 +23,14 @@ class Source:
     regions: Path | None = None
     microns_per_pixel: float | None = None
 
+    @classmethod
+    def from_json(cls, values: dict[str, Any]) -> "Source":
+        mask, regions = (Path(values[key]) if values[key] else None for key in ("mask", "regions"))
+        return cls(Path(values["path"]), mask, regions, values["microns_per_pixel"])
+
+    def files(self) -> list[Path]:
+        return [path for path in (self.path, self.mask, self.regions) if path]
+
 
 @dataclass
 class Tissue:
@@ -29,7 +38,7 @@ class Tissue:
     label: str = ""
     columns: dict[str, str] = field(default_factory=dict)
     sources: list[Source] = field(default_factory=list)
-    missing: list[str] = field(default_factory=list)  # problems that cost this tissue a file
+    missing: dict[str, str] = field(default_factory=dict)  # why, by file name
 
     @property
     def key(self) -> str:
@@ -44,7 +53,10 @@ class Cohort:
     problems: Problems
 
     def all_problems(self) -> list[str]:
-        return [*self.problems, *(cause for tissue in self.tissues for cause in tissue.missing)]
+        return [
+            *self.problems,
+            *(cause for tissue in self.tissues for cause in tissue.missing.values()),
+        ]
 
 
 def _data_files(path: Path, place: str, tables: bool, notices: list[str]) -> list[Path]:
@@ -153,13 +165,13 @@ def _read_sheet(cohort: Cohort, labelled: bool, tables: bool) -> None:
             paths.resolve(row[column], table.path.parent) if row.get(column) else None
             for column in ("mask", "regions")
         )
+        path = paths.resolve(row["path"], table.path.parent)
         try:
-            path = paths.resolve(row["path"], table.path.parent)
             files = _data_files(path, place, tables, cohort.notices)
             extras = (_companions(files, extra, place) for extra in (mask, regions))
             sources = [Source(*each, size) for each in zip(files, *extras, strict=True)]
         except InputError as error:
-            tissue.missing += error.problems
+            note_skipped(tissue.missing, path.name, str(error))
             continue
         if {source.path for source in tissue.sources} & set(files):
             cohort.problems.append(
@@ -173,14 +185,16 @@ def _read_folder(cohort: Cohort, folder: Path, label: str, tables: bool) -> None
     """Each sub-folder is a tissue, and so is each loose image or table."""
     for entry in paths.entries(folder):
         if not (entry.is_dir() or paths.is_image(entry) or paths.is_table(entry)):
-            cohort.notices.append(f"In {folder.name}, '{entry.name}' not used: not an input format.")
+            cohort.notices.append(
+                f"In {folder.name}, '{entry.name}' not used: not an input format."
+            )
             continue
         tissue = Tissue(entry.name if entry.is_dir() else entry.stem, label)
         try:
             files = _data_files(entry, f"Tissue '{tissue.name}'", tables, cohort.notices)
             tissue.sources = [Source(file) for file in files]
         except InputError as error:
-            tissue.missing += error.problems
+            tissue.missing[entry.name] = str(error)
         cohort.tissues.append(tissue)
 
 

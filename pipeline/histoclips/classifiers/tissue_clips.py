@@ -1,0 +1,160 @@
+"""Tissue-level CLIPS: a sparse LP on each set's mean and log-covariance.
+
+CLIPS treats all observations of a class as one population. Here the set is the unit, and the LP
+weighs each statistic against how much it varies between sets of the same class.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from histoclips.classifiers.base import RuleList, SetClassifier
+from histoclips.classifiers.sets import Scaling, Sets
+from histoclips.lp.dantzig import factored_dantzig_path
+
+_PRIOR_SETS = 4  # weight of the typical variance when a statistic's own is estimated
+
+
+@dataclass(frozen=True)
+class LogCovariance:
+    """log((1 - a) S + a target + eps I), where a = strength / (strength + m)."""
+
+    target: np.ndarray
+    strength: float
+    eps: float
+
+    def _spectrum(self, covariances: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, ...]:
+        own = (sizes / (sizes + self.strength))[:, None, None]
+        values, vectors = np.linalg.eigh(own * covariances + (1 - own) * self.target)
+        return np.maximum(values, 0) + self.eps, vectors, own
+
+    def __call__(self, covariances: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        values, vectors, _ = self._spectrum(covariances, sizes)
+        return (vectors * np.log(values)[:, None]) @ vectors.transpose(0, 2, 1)
+
+    def gradient(self, covariance: np.ndarray, size: int, weights: np.ndarray) -> np.ndarray:
+        """The derivative of tr(weights log ...) with respect to S (Daleckii and Krein)."""
+        values, vectors, own = (x[0] for x in self._spectrum(covariance[None], np.array([size])))
+        gaps, logs = values[:, None] - values, np.log(values)
+        close = np.abs(gaps) < 1e-8 * values
+        slopes = np.where(close, 1 / values, (logs[:, None] - logs) / np.where(close, 1, gaps))
+        return own * vectors @ (vectors.T @ weights @ vectors * slopes) @ vectors.T
+
+
+@dataclass(frozen=True)
+class TissueRule:
+    """score = intercept + linear'x + tr(quadratic log S), on features after `scaling`."""
+
+    scaling: Scaling
+    log_covariance: LogCovariance
+    intercept: float
+    linear: np.ndarray
+    quadratic: np.ndarray
+
+    def terms(self, sets: Sets) -> tuple[np.ndarray, np.ndarray]:
+        """Each set's linear terms (p) and covariance terms (p, p): the score less its intercept."""
+        logs = self.log_covariance(self.scaling.covariances(sets.covariances), sets.sizes)
+        return self.scaling.points(sets.means) * self.linear, logs * self.quadratic
+
+    def scores(self, sets: Sets) -> np.ndarray:
+        linear, quadratic = self.terms(sets)
+        return self.intercept + linear.sum(axis=1) + quadratic.sum(axis=(1, 2))
+
+    def influences(self, observations: np.ndarray) -> np.ndarray:
+        """How fast the score moves as each observation's weight grows. Their mean is zero."""
+        x = self.scaling.points(observations)
+        x -= x.mean(axis=0)
+        gradient = self.log_covariance.gradient(x.T @ x / len(x), len(x), self.quadratic)
+        spread = np.einsum("ij,ij->i", x @ gradient, x)
+        return x @ self.linear + spread - spread.mean()
+
+
+def _moderated_deviations(statistics: np.ndarray, kinds: np.ndarray) -> np.ndarray:
+    """With few sets, some statistics would seem steady by chance and take all the weight."""
+    variances, n = statistics.var(axis=0), len(statistics)
+    typical = np.zeros(len(variances))
+    for kind in np.unique(kinds):
+        typical[kinds == kind] = np.median(variances[kinds == kind])
+    deviations = np.sqrt((n * variances + _PRIOR_SETS * typical) / (n + _PRIOR_SETS))
+    return np.where(deviations > 1e-9, deviations, np.inf)
+
+
+class TissueCLIPS(SetClassifier):
+    """A set classifier for sets that differ from each other within a class.
+
+    With d the difference of the class means of the standardised statistics and B their pooled
+    within-class covariance plus `ridge`, it solves min |w|_1 subject to |Bw - d|_inf <= lambda, and
+    averages w over `lambdas`, given as shares of max |d|. Averaging replaces tuning, which a few
+    dozen sets cannot support; `tuning` sets are accepted and not needed. By default the ridge and
+    the smallest lambda fall as sets are added.
+
+    `shrinkage` is the weight of the average covariance, in observations per feature. At most
+    `max_terms` covariance entries enter the LP, those with the largest |d|; this bounds the cost
+    beyond 62 features, and lowering it loses terms that cancel batch effects. The training
+    classes have mean scores -1 and +1.
+    """
+
+    rule_: TissueRule
+
+    def __init__(
+        self,
+        *,
+        lambdas: Sequence[float] | None = None,
+        ridge: float | None = None,
+        shrinkage: float = 1.0,
+        eps: float = 0.1,
+        max_terms: int = 2000,
+    ) -> None:
+        self.lambdas = lambdas
+        self.ridge = ridge
+        self.shrinkage = shrinkage
+        self.eps = eps
+        self.max_terms = max_terms
+
+    def _grid(self, sets: Sets, positive: np.ndarray) -> RuleList:
+        scaling = Scaling.fit(sets)
+        n, p = len(sets), len(scaling.kept)
+        target = scaling.covariances(sets.covariances.mean(axis=0))
+        log_covariance = LogCovariance(target, self.shrinkage * p, self.eps)
+        rows, columns = np.triu_indices(p)
+        logs = [
+            log_covariance(scaling.covariances(part.covariances), part.sizes)[:, rows, columns]
+            for part in sets.chunks()
+        ]
+        statistics = np.hstack([scaling.points(sets.means), np.vstack(logs)])
+        ridge = 0.05 + 10 / n if self.ridge is None else self.ridge
+        default_levels = np.geomspace(0.35, min(0.2, 1.4 / np.sqrt(n)), 3)
+        levels = default_levels if self.lambdas is None else np.atleast_1d(self.lambdas)
+        kinds = np.concatenate([np.zeros(p), 1 + (rows != columns)])
+        weights = self._weights(statistics, positive, kinds, ridge, levels)
+
+        midpoint = (statistics[positive].mean(axis=0) + statistics[~positive].mean(axis=0)) / 2
+        upper = np.zeros((p, p))
+        upper[rows, columns] = weights[p:]
+        intercept = -float(weights @ midpoint)
+        rule = TissueRule(scaling, log_covariance, intercept, weights[:p], (upper + upper.T) / 2)
+        return RuleList([(rule, {"ridge": ridge, "lambdas": levels.tolist()})])
+
+    def _weights(
+        self,
+        statistics: np.ndarray,
+        positive: np.ndarray,
+        kinds: np.ndarray,
+        ridge: float,
+        levels: np.ndarray,
+    ) -> np.ndarray:
+        deviations = _moderated_deviations(statistics, kinds)
+        high, low = statistics[positive].mean(axis=0), statistics[~positive].mean(axis=0)
+        difference = (high - low) / deviations
+        ranks = np.argsort(np.where(kinds == 0, -np.inf, -np.abs(difference)), kind="stable")
+        used = np.sort(ranks[: (kinds == 0).sum() + self.max_terms])
+        difference = difference[used]
+        residuals = statistics[:, used] - np.where(positive[:, None], high[used], low[used])
+        factor = residuals / deviations[used] / np.sqrt(max(len(statistics) - 2, 1))
+        path = factored_dantzig_path(factor, ridge, difference, levels * np.abs(difference).max())
+        gaps = path @ difference
+        weights, useful = np.zeros(len(kinds)), gaps > 1e-12
+        if useful.any():
+            weights[used] = (2 * path[useful] / gaps[useful, None]).mean(axis=0)
+        return weights / deviations
