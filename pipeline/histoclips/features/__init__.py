@@ -1,0 +1,1 @@
+"""From segmented nuclei, or from tables, to one vector per nucleus."""

@@ -1,0 +1,91 @@
+"""Per-nucleus tables from CellProfiler, QuPath or any CSV."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from histoclips.cohort.config import Table
+from histoclips.cohort.numbers import is_missing, is_numeral, parse_columns
+from histoclips.cohort.tabular import Row, column_key, read_table
+from histoclips.errors import InputError, listing
+
+# Words that make a column an identifier, a position or a bounding box wherever they stand.
+_BOOKKEEPING = {
+    *("id", "ids", "uuid", "guid", "unnamed", "metadata", "parent", "location", "position", "pos"),
+    *("centroid", "bbox", "bounding", "coordinate", "coordinates", "coord", "coords", "atlas"),
+    *("x", "y", "z", "xm", "ym", "bx", "by", "cx", "cy", "xmin", "xmax", "ymin", "ymax"),
+    *("orientation", "angle", "objectid", "cellid", "imagenumber", "objectnumber"),
+}
+# Words that do so when the name has no others: "Image", "Object Number", but not "Euler Number".
+_BOOKKEEPING_ALONE = {
+    *("image", "object", "cell", "nucleus", "nuclei", "number", "no", "nr", "num", "index", "idx"),
+    *("label", "class", "classification", "name", "tissue", "patient", "sample", "slide", "case"),
+    *("roi", "row", "col", "column", "slice", "frame", "time", "field", "tile", "well", "plate"),
+    *("site", "batch", "group", "top", "left", "right", "bottom", "min", "max", "center", "centre"),
+    *("table", "µm", "um", "px"),
+}
+
+
+def is_bookkeeping(name: str) -> bool:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    words = re.findall(r"[^\W\d_]+", spaced.lower().replace("μ", "µ"))
+    joined = "".join(words)
+    if re.fullmatch(r"[a-zA-Z][_.]?\d+", name):
+        return False  # x1, x2, ... are how statisticians name features
+    if set(words) <= {"min", "max"} and words:
+        return False  # ImageJ's intensity range
+    return (
+        bool(set(words) & _BOOKKEEPING)
+        or set(words) <= _BOOKKEEPING_ALONE
+        or any(part in joined for part in ("objectnumber", "imagenumber", "spatialmoment"))
+    )
+
+
+def _header(rows: list[Row]) -> int | None:
+    """The last row of text before the first full row with numbers."""
+    widths = [sum(map(bool, cells)) for _, cells in rows[:200]]
+    full = float(np.median(widths)) / 2 if widths else 0
+    wide = [index for index, width in enumerate(widths) if width > full]
+    header = None
+    for index in wide:
+        if any(map(is_numeral, rows[index][1])):
+            return header
+        header = index
+    return wide[0] if wide else None
+
+
+def read_feature_table(
+    path: Path, tissue: str, settings: Table
+) -> tuple[list[str], np.ndarray, list[str]]:
+    """Feature names, this tissue's rows with NaN where a value is missing, and notices."""
+    table = read_table(path, _header, "no header row found. The first row must name the columns.")
+    keys = [column_key(name) for name in table.header]
+    if column_key(settings.tissue_column) in keys:
+        owner = keys.index(column_key(settings.tissue_column))
+        owners = {cells[owner] for _, cells in table.rows}
+        if len(owners) > 1:
+            table.rows[:] = [row for row in table.rows if row[1][owner] == tissue]
+            if not table.rows:
+                raise InputError(
+                    f"{path}: column '{table.header[owner]}' names {listing(sorted(owners))}, but "
+                    f"not '{tissue}'. Use the sheet's tissue names, or set table.tissue_column."
+                )
+    if not table.rows:
+        raise InputError(f"{path}: has no rows. Export the measurements again.")
+    excluded = {column_key(name) for name in (*settings.exclude_columns, settings.tissue_column)}
+    columns = []
+    for j, name in enumerate(table.header):
+        filled = [cells[j] for _, cells in table.rows[:500] if not is_missing(cells[j])]
+        numeric = sum(map(is_numeral, filled)) > len(filled) / 2
+        if numeric and keys[j] not in excluded and not is_bookkeeping(name):
+            columns.append(j)
+    if not columns:
+        raise InputError(
+            f"{path}: has no measurements. Its columns ({listing(table.header, 12)}) are only "
+            "identifiers, text, positions or bounding boxes, and those are never features. "
+            "Export shape or intensity measurements too."
+        )
+    values = np.array(parse_columns(table, columns))
+    values[~np.isfinite(values)] = np.nan
+    return [table.header[j] for j in columns], values, table.notices
