@@ -49,7 +49,10 @@ def test_path_matches_cvxpy_without_the_fallback(kind, seed, monkeypatch):
 
 def test_highs_finishes_what_the_path_cannot_certify(monkeypatch):
     covariance, target = covariance_of("singular", 0), np.arange(8.0)
-    path, floor = clime_path(covariance, LEVELS), dantzig.smallest_feasible_level(covariance, target)
+    path, floor = (
+        clime_path(covariance, LEVELS),
+        dantzig.smallest_feasible_level(covariance, target),
+    )
     monkeypatch.setattr(dantzig, "PIVOTS_PER_DIMENSION", 0)
     assert_same_solutions(covariance, clime_path(covariance, LEVELS), path)
     assert dantzig.smallest_feasible_level(covariance, target) == pytest.approx(floor)
@@ -59,7 +62,9 @@ def test_highs_finishes_what_the_path_cannot_certify(monkeypatch):
 def test_path_matches_r_clime(level):
     sigma = np.loadtxt(REFERENCE / "clime_sigma.csv", delimiter=",")
     expected = np.loadtxt(REFERENCE / f"clime_omega_{level}.csv", delimiter=",")
-    np.testing.assert_allclose(symmetrise(clime_path(sigma, [float(level)])[0]), expected, atol=1e-7)
+    np.testing.assert_allclose(
+        symmetrise(clime_path(sigma, [float(level)])[0]), expected, atol=1e-7
+    )
 
 
 def test_levels_in_any_order_and_matrices_at_any_scale():

@@ -1,0 +1,34 @@
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+INSTALLED := .venv/installed
+
+.PHONY: demo simulations test lint test-slurm
+
+demo: $(INSTALLED) data/demo/samples.csv
+	@$(BIN)/histoclips run config.yaml --cores $(CORES)
+
+simulations: $(INSTALLED) data/demo/samples.csv
+	@$(BIN)/histoclips run config.yaml simulations --cores $(CORES)
+
+test: lint
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/snakefmt --check Snakefile rules
+	$(BIN)/mypy
+
+test-slurm: $(INSTALLED)
+	$(BIN)/pytest -m slurm
+
+data/demo/samples.csv: | $(INSTALLED)
+	rm -rf data/demo
+	@$(BIN)/histoclips init data/demo --demo > /dev/null
+
+$(INSTALLED): pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable '.[test]'
+	touch $@

@@ -1,0 +1,54 @@
+# The demo: a synthetic cohort under the paper's protocol. Paths are relative to this file.
+# Your own config needs only `samples` and `positive_label`, and inherits nothing from here.
+samples: data/demo/samples.csv  # a sample sheet, or a folder: <label>/<tissue>/images
+results: results                # where everything is written
+positive_label: cancer          # scores and probabilities rise toward this label
+synthetic: true                 # marks every report as showing synthetic data
+input: nuclei                   # auto | nuclei (one per image) | fields | table
+representation: pca             # morphometry | pca
+classifier: auto                # auto | clips | tissue_clips: the method that makes the calls
+seed: 0                         # for splits, PCA, resampling and simulations
+strict: false                   # true stops the run on an unusable file or tissue
+
+labels:
+  merge: {}                     # new label -> the labels that it replaces
+  exclude: []                   # labels to leave out of training
+
+segmentation:
+  method: auto                  # auto | learned | watershed
+  microns_per_pixel:            # for images whose sheet row and metadata give none
+  nucleus_diameter:             # typical, in pixels; estimated once when empty
+  max_nuclei: 5000              # a tissue with more gives a seeded sample
+  keep_border_nuclei: false     # nuclei cut by the image's edge
+  channel:                      # the nuclear stain of multichannel images, from 1
+  seed: 0                       # for that sample; apart, so that `seed` never segments again
+
+table:
+  tissue_column: tissue         # picks a tissue's rows from a table that several share
+  exclude_columns: []           # numeric columns that are not features
+
+pca:
+  components: 30                # as in the paper
+
+clips:
+  solver: path                  # path | cvxpy (the same answer, far slower)
+  sample_splitting: false       # fit the intercept on half of the sets, as the paper's theory does
+
+calls:
+  error_level: 0.2              # the default, 0.1, needs 9 tissues per class; the demo has 5
+  prevalence:                   # share of the positive class expected in batches
+  min_nuclei: 15                # fewer gives no call
+
+evaluation:
+  protocol: paper               # patient (the default) holds whole groups out; paper does not
+  group_by: patient             # any sheet column
+  folds: 5                      # patient protocol only
+  repeats: 100                  # the default is 3 for patient and 100 for paper
+  nuclei_per_split: 16          # paper protocol: nuclei each for training, tuning and test
+  methods: [clips, tissue_clips, plugin_d, plugin_e, qda_mv, svm, dwd, nucleus_count]  # and final
+
+simulations:                    # for the `simulations` target
+  repeats: 50                   # per setting
+  test_sets: 200                # per repeat
+
+batches: {}                     # new biopsies to classify: name -> sheet or folder

@@ -1,0 +1,3 @@
+from histoclips.cli import main
+
+main()

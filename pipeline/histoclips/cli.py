@@ -1,0 +1,150 @@
+"""The command line. Each command imports what it needs, so that --help is quick."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from histoclips import __version__
+from histoclips.errors import InputError, Problems
+from histoclips.workflow.terminal import show_lines, show_problems
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+_PASS_ON = {"allow_extra_args": True, "ignore_unknown_options": True}
+ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="The project's config.yaml.")]
+Cores = Annotated[str | None, typer.Option(metavar="N", help="Cores to use. Default: all.")]
+Profile = Annotated[
+    str | None, typer.Option(help="'slurm' for the shipped profile, or a Snakemake profile folder.")
+]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"histoclips {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Classify tissues by their nuclei, and write a report for each. Research use only.
+
+    To try it: histoclips init demo --demo && histoclips run demo/config.yaml
+    """
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The project's folder.")],
+    demo: Annotated[
+        bool, typer.Option("--demo", help="Generate the synthetic demo cohort.")
+    ] = False,
+    source: Annotated[
+        Path | None, typer.Option("--from", help="List the images of this folder. Default: DIR.")
+    ] = None,
+) -> None:
+    """Write DIR/config.yaml, and a sample sheet of the images found."""
+    from histoclips.workflow.scaffold import start_project
+
+    print(*start_project(folder, source, demo=demo), sep="\n")
+
+
+@app.command()
+def check(config: ConfigFile) -> None:
+    """List every problem with the config, the sheets and their files. Computes nothing."""
+    from histoclips.cohort.config_file import load_config
+    from histoclips.workflow.check import check
+
+    request = check(load_config(config))
+    for cohort in request.cohorts():
+        show_lines("Note", cohort.notices)
+        labels = [tissue.label for tissue in cohort.tissues]
+        counts = "".join(f", {labels.count(label)} {label}" for label in request.classes)
+        files = sum(len(tissue.sources) for tissue in cohort.tissues)
+        print(f"{cohort.origin.name}: {len(labels)} tissues in {files} files{counts}.")
+    print("No problems found.")
+
+
+@app.command()
+def preview(
+    config: ConfigFile,
+    count: Annotated[int, typer.Option(min=1, help="How many tissues to draw.")] = 4,
+) -> None:
+    """Draw the segmentation of a few tissues, before a long run."""
+    from histoclips.cohort.config_file import load_config
+    from histoclips.workflow.preview import write_preview
+
+    print(f"Preview: {write_preview(load_config(config), count)}")
+
+
+@app.command(context_settings=_PASS_ON)
+def run(
+    context: typer.Context, config: ConfigFile, cores: Cores = None, profile: Profile = None
+) -> None:
+    """Evaluate, train, classify the batches and write the reports. Redoes only what changed.
+
+    Anything after CONFIG goes to Snakemake: a target (features, evaluation, model, simulations),
+    or flags such as --dry-run.
+    """
+    from histoclips.cohort.config_file import load_config
+    from histoclips.workflow.launch import Launch
+    from histoclips.workflow.request import training_request
+
+    launch, problems = Launch(context.args, cores, profile), Problems()
+    request = training_request(load_config(config, launch.overrides), problems)
+    problems.raise_any()
+    raise typer.Exit(launch.run(request))
+
+
+@app.command(context_settings=_PASS_ON)
+def classify(
+    context: typer.Context,
+    model: Annotated[Path, typer.Argument(metavar="MODEL", help="A model.npz.")],
+    samples: Annotated[
+        Path, typer.Argument(metavar="SAMPLES", help="A sample sheet, or a folder of tissues.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the results.")],
+    prevalence: Annotated[
+        float | None,
+        typer.Option(min=1e-6, max=1 - 1e-6, help="Expected share of the positive class."),
+    ] = None,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Fail if any file or tissue is unusable.")
+    ] = False,
+    cores: Cores = None,
+    profile: Profile = None,
+) -> None:
+    """Classify a new batch with a frozen model. Further flags go to Snakemake."""
+    from histoclips.workflow.launch import Launch
+    from histoclips.workflow.request import classify_request
+
+    launch = Launch(context.args, cores, profile)
+    if launch.overrides:
+        raise InputError("Leave out --config: a frozen model holds its own settings.")
+    request = classify_request(model, samples, out, strict=strict, prevalence=prevalence)
+    raise typer.Exit(launch.run(request))
+
+
+def main() -> None:
+    try:
+        app()
+    except InputError as error:
+        show_problems(error.problems)
+        sys.exit(1)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        show_problems(
+            [f"{place}{error.strerror or error}. Check the path, permissions and free space."]
+        )
+        sys.exit(1)

@@ -1,0 +1,1 @@
+"""The frozen model: its file, and what it says about one tissue."""

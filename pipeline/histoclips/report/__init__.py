@@ -1,0 +1,1 @@
+"""Self-contained HTML reports, each with its figures in a JSON file."""

@@ -1,0 +1,136 @@
+"""The charts of the cohort and batch reports."""
+
+import io
+import warnings
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+
+from histoclips.classifiers.sets import Scaling, Sets
+from histoclips.classifiers.summary import SummarySVM
+from histoclips.report.pictures import NEGATIVE, POSITIVE, diverging
+
+PALETTE = (NEGATIVE, POSITIVE, "#009e73", "#cc79a7", "#56b4e9", "#e69f00")
+_INK = "#26323f"
+
+matplotlib.rcParams.update(
+    {
+        "text.parse_math": False,  # labels are users' text
+        "svg.hashsalt": "histoclips",
+        "font.size": 10,
+        "axes.titlesize": 10,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "legend.frameon": False,
+    }
+)
+
+
+def new_figure(
+    width: float, height: float, rows: int = 1, columns: int = 1
+) -> tuple[Figure, list[Axes]]:
+    figure = Figure((width, height), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False).ravel())
+
+
+def rendered(figure: Figure, kind: str = "svg") -> bytes:
+    stream = io.BytesIO()
+    with warnings.catch_warnings(action="ignore"):  # a glyph that the font lacks
+        figure.savefig(
+            stream, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else {}
+        )
+    return stream.getvalue()
+
+
+def _unit_square(xlabel: str, ylabel: str) -> tuple[Figure, Axes]:
+    figure, (axes,) = new_figure(3.3, 3.1)
+    axes.plot([0, 1], [0, 1], ":", color="grey")
+    axes.set(xlabel=xlabel, ylabel=ylabel, xlim=(-0.04, 1.04), ylim=(-0.04, 1.04))
+    return figure, axes
+
+
+def roc_figure(roc: Any) -> Figure:
+    figure, axes = _unit_square("1 − specificity", "Sensitivity")
+    axes.plot(*roc, color=_INK)
+    return figure
+
+
+def calibration_figure(bins: list[dict[str, float]]) -> Figure:
+    figure, axes = _unit_square("Stated probability", "Observed share")
+    x, y, n = (np.array([row[k] for row in bins]) for k in ("probability", "observed", "tissues"))
+    axes.plot(x, y, color=_INK, linewidth=0.8)
+    axes.scatter(x, y, 10 + 110 * n / n.max(), _INK)
+    return figure
+
+
+def size_figure(points: list[dict[str, float]]) -> Figure:
+    figure, (axes,) = new_figure(3.3, 3.1)
+    sizes = [point["nuclei"] for point in points]
+    axes.plot(np.log(sizes), [point["accuracy"] for point in points], "o-", color=_INK)
+    axes.set_xticks(np.log(sizes), [f"{size:.0f}" for size in sizes], fontsize=8)
+    axes.set(xlabel="Nuclei per tissue", ylabel="Accuracy", ylim=(-0.04, 1.04))
+    return figure
+
+
+def coefficient_figure(names: list[str], weights: np.ndarray) -> Figure:
+    """Means in the top row, spreads on the diagonal, pairs above it. At most 50 features."""
+    load = np.abs(weights).sum(axis=0) + np.abs(weights[1:]).sum(axis=1)
+    shown = np.sort(np.argsort(-load, kind="stable")[:50])
+    matrix, labels = weights[np.ix_([0, *(shown + 1)], shown)], [names[j][:30] for j in shown]
+    figure, (axes,) = new_figure(7.2, 6.6)
+    limit = np.abs(matrix).max() or 1
+    colours = ListedColormap(diverging(np.linspace(-1, 1, 101)) / 255)
+    image = axes.imshow(matrix, cmap=colours, vmin=-limit, vmax=limit, interpolation="nearest")
+    axes.set_xticks(range(len(labels)), labels, rotation=90, fontsize=6.5)
+    axes.set_yticks(range(len(labels) + 1), ["(mean)", *labels], fontsize=6.5)
+    axes.axhline(0.5, color="grey", linewidth=0.5)
+    figure.colorbar(image, shrink=0.5, label="Weight")
+    return figure
+
+
+def _first_two_components(fitted: np.ndarray, *others: np.ndarray) -> list[np.ndarray]:
+    centre = fitted.mean(axis=0)
+    axes = np.linalg.svd(fitted - centre, full_matrices=False)[2][:2]
+    return [np.pad((x - centre) @ axes.T, ((0, 0), (0, 2 - len(axes)))) for x in (fitted, *others)]
+
+
+def paper_figure(
+    everything: Sets,
+    training: Sets,
+    test: Sets,
+    positive: np.ndarray,
+    classes: list[str],
+    representation: str,
+    synthetic: bool,
+) -> Figure:
+    """The four panels of the paper's data example."""
+    if representation != "pca":  # principal components share a unit; named features do not
+        scaling = Scaling.fit(everything)
+        everything, training, test = (
+            Sets([scaling.points(x) for x in sets.arrays]) for sets in (everything, training, test)
+        )
+    figure, panels = new_figure(8, 7, 2, 2)
+    _, *nuclei = _first_two_components(np.vstack(everything.arrays), *everything.arrays)
+    summaries = _first_two_components(SummarySVM.summarise(training), SummarySVM.summarise(test))
+    for k, side in enumerate(positive.astype(int)):
+        order = int((positive[:k] == positive[k]).sum())
+        style: dict[str, Any] = {"color": PALETTE[side], "marker": "o^sDv+x*"[order % 8]}
+        label = classes[side] if order == 0 else None
+        panels[0].scatter(*nuclei[k][:300].T, s=10, alpha=0.6, label=label, **style)
+        for axes, points in zip(panels[1:], (*summaries, summaries[1]), strict=True):
+            axes.scatter(*points[k], s=40, **style)
+    reach = 1.1 * np.abs(np.vstack(summaries)).max(axis=0) + 1e-9
+    for axes in panels[1:3]:
+        axes.set(xlim=(-reach[0], reach[0]), ylim=(-reach[1], reach[1]))
+    titles = ("Nuclei, one symbol per tissue", "Training sets: means and variances")
+    titles += ("Test sets, on the same axes", "Test sets, enlarged")  # type: ignore[assignment]
+    for k, (axes, title) in enumerate(zip(panels, titles, strict=True), 1):
+        axes.set(title=f"({k}) {title}", xlabel="First component", ylabel="Second component")
+    panels[0].legend()
+    if synthetic:
+        figure.suptitle("Synthetic data")
+    return figure

@@ -1,0 +1,4 @@
+# Snakemake applies this profile to every run.
+nolock: true            # histoclips holds a lock of its own, which a killed run cannot leave behind
+rerun-incomplete: true
+scheduler: greedy       # the default solves an integer program at every step
