@@ -102,7 +102,7 @@ class _ClipsGrid:
             return np.atleast_1d(np.asarray(given, float))
         # Level 1 gives D = 0 and is always feasible. Theory puts lambda near sqrt(log p / n).
         n = min(sets.sizes[positive].sum(), sets.sizes[~positive].sum())
-        lowest = np.clip(0.25 * np.sqrt(np.log(sets.width + 1) / n), 0.01, 0.1)
+        lowest = np.clip(0.25 * np.sqrt(np.log(len(self.scaling.kept) + 1) / n), 0.01, 0.1)
         return np.geomspace(1.0, lowest, _CLIME_LEVELS)
 
     def _offsets(self, sets: Sets) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Gaussian rules with known or plugged-in parameters (sections 2.1 and 3.1 of the paper)."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -109,7 +109,7 @@ class BayesRule(SetClassifier):
         self.priors = priors
         self.on_mean = on_mean
 
-    def fit(self, sets=None, y=None, tuning=None, groups=None) -> Self:  # type: ignore[no-untyped-def]
+    def fit(self, sets: Any = None, y: Any = None, tuning: Any = None, groups: Any = None) -> Self:
         means, covariances = np.asarray(self.means, float), np.asarray(self.covariances, float)
         p = means.shape[-1]
         if means.shape != (2, p) or covariances.shape != (2, p, p):

@@ -90,8 +90,8 @@ class TissueCLIPS(SetClassifier):
     the smallest lambda fall as sets are added.
 
     `shrinkage` is the weight of the average covariance, in observations per feature. At most
-    `max_terms` covariance entries enter the LP, those with the largest |d|; this bounds the cost
-    beyond 62 features, and lowering it loses terms that cancel batch effects. The training
+    `max_terms` covariance entries enter the LP, those with the largest |d|: by default 50 per set,
+    up to 2,000. Fewer is faster, but loses terms that serve to cancel batch effects. The training
     classes have mean scores -1 and +1.
     """
 
@@ -104,7 +104,7 @@ class TissueCLIPS(SetClassifier):
         ridge: float | None = None,
         shrinkage: float = 1.0,
         eps: float = 0.1,
-        max_terms: int = 2000,
+        max_terms: int | None = None,
     ) -> None:
         self.lambdas = lambdas
         self.ridge = ridge
@@ -148,7 +148,8 @@ class TissueCLIPS(SetClassifier):
         high, low = statistics[positive].mean(axis=0), statistics[~positive].mean(axis=0)
         difference = (high - low) / deviations
         ranks = np.argsort(np.where(kinds == 0, -np.inf, -np.abs(difference)), kind="stable")
-        used = np.sort(ranks[: (kinds == 0).sum() + self.max_terms])
+        terms = min(2000, 50 * len(statistics)) if self.max_terms is None else self.max_terms
+        used = np.sort(ranks[: (kinds == 0).sum() + terms])
         difference = difference[used]
         residuals = statistics[:, used] - np.where(positive[:, None], high[used], low[used])
         factor = residuals / deviations[used] / np.sqrt(max(len(statistics) - 2, 1))

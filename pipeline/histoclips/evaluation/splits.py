@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from histoclips.classifiers.folds import grouped_folds
+from histoclips.classifiers.folds import grouped_folds, groups_per_class
 from histoclips.cohort.config import Evaluation
 from histoclips.errors import InputError, listing
 
@@ -70,7 +70,9 @@ def _patient_repeat(
     outer, splits = grouped_folds(side, groups, folds, rng), []
     for fold in range(folds):
         rest = np.flatnonzero(outer != fold)
-        inner = grouped_folds(side[rest], groups[rest], _TUNING_FOLDS, rng)
+        if (spare := groups_per_class(side[rest], groups[rest])) < 2:
+            return None
+        inner = grouped_folds(side[rest], groups[rest], min(_TUNING_FOLDS, spare), rng)
         options = [(rest[inner != k], rest[inner == k]) for k in rng.permutation(inner.max() + 1)]
         complete = [parts for parts in options if all(len(set(side[p])) == 2 for p in parts)]
         if not complete or len(rest) == len(tissues):

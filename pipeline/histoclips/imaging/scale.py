@@ -49,9 +49,9 @@ def looks_like_crop(path: Path) -> bool:
             return False
         labels, most = threshold_labels(pixels), 8
     areas = np.bincount(labels.ravel())[1:]
-    return (
-        (max(height, width) <= 100 and most > 1) or (areas > areas.max(initial=0) / 4).sum() <= most
-    )
+    return (max(height, width) <= 100 and most > 1) or (
+        areas > areas.max(initial=0) / 4
+    ).sum() <= most
 
 
 def _probe_window(raster: Raster) -> np.ndarray:

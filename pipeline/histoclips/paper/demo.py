@@ -20,7 +20,7 @@ def synthetic_nucleus(rng: np.random.Generator, traits: np.ndarray, spread: floa
     """Grey, centred and upright, with bright chromatin on a zero background."""
     size, elongation, brightness, margination, grain, contrast = traits
     y, x = np.mgrid[:SIDE, :SIDE] - (SIDE - 1) / 2
-    radius, stretch = 39 * np.exp(0.085 * size), np.exp(0.02 + abs(0.03 + 0.045 * elongation))
+    radius, stretch = 39 * np.exp(0.06 * size), np.exp(0.02 + abs(0.03 + 0.045 * elongation))
     angle = np.arctan2(y, x)
     outline = 1 + sum(
         rng.normal(0, 0.035 * spread / k) * np.cos(k * angle + rng.uniform(0, 2 * np.pi))
@@ -33,13 +33,13 @@ def synthetic_nucleus(rng: np.random.Generator, traits: np.ndarray, spread: floa
         return field / field.std()
 
     width = 2.6 * np.exp(0.1 * grain)
-    texture = 0.75 * noise(width) + 0.55 * noise(2.6 * width)
+    texture = 0.7 * noise(width) + 0.65 * noise(2.6 * width)
     clumps = np.maximum(noise(width) - 1.2, 0)
     membrane = np.exp(-(((reach - 0.86) / 0.13) ** 2))
     density = 0.45 * np.exp(
         0.08 * brightness
         + (0.3 + 0.16 * margination) * (membrane + reach**2 - 0.85)
-        + 0.22 * np.exp(0.13 * contrast) * (texture + 1.6 * clumps)
+        + 0.27 * np.exp(0.13 * contrast) * (texture + 1.6 * clumps)
     )
     edge = special.expit((0.975 - reach) / 0.025)
     return np.where(reach <= 1, np.clip(255 * np.tanh(1.1 * density) * edge, 1, 255), 0).astype(

@@ -173,7 +173,8 @@ def batch_data(
     if any(model.versions[part] != now[part] for part in ("histoclips", "segmenter")):
         data["notices"].append(
             f"The model was trained with histoclips {model.versions['histoclips']} and segmenter "
-            f"{model.versions['segmenter']}; this run used {now['histoclips']} and {now['segmenter']}."
+            f"{model.versions['segmenter']}; this run used "
+            f"{now['histoclips']} and {now['segmenter']}."
         )
     title = f"Batch {name}"
     return data | {

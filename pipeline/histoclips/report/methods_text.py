@@ -27,8 +27,8 @@ def _features(model: FrozenModel, config: Config) -> str:
     if model.scale and config.representation == "pca":
         side = model.scale.canvas_side
         return (
-            f"Each was masked, centred and turned upright on a {side} × {side} canvas, and reduced "
-            f"to {count} principal components."
+            f"Each was masked, centred and turned upright on a {side} × {side} canvas, and "
+            f"reduced to {count} principal components."
         )
     kind = "shape, intensity and chromatin-texture features" if model.scale else "numeric columns"
     return f"Each was described by {count} {kind}."
@@ -45,8 +45,8 @@ def _evaluation(model: FrozenModel, config: Config) -> str:
         )
     return (
         f"Performance was estimated by {settings.repeats} repeat(s) of {settings.folds}-fold "
-        f"cross-validation over {model.training.groups} groups of {settings.group_by}; scaling, any "
-        "PCA, tuning, selection and calibration were fitted without the test groups."
+        f"cross-validation over {model.training.groups} groups of {settings.group_by}; "
+        "scaling, any PCA, tuning, selection and calibration were fitted without the test groups."
     )
 
 
@@ -56,8 +56,9 @@ def methods_paragraph(model: FrozenModel, config: Config, methods: list[str]) ->
     how = "the average of " * (len(model.caller.shares) > 1) + used
     how += ", chosen by inner grouped cross-validation" * (config.classifier == "auto")
     sentences = [
-        f"The model was trained with histoclips {model.versions['histoclips']} (seed {config.seed}) "
-        f"on {model.training.counts[0]} {negative} and {model.training.counts[1]} {positive} "
+        f"The model was trained with histoclips {model.versions['histoclips']} "
+        f"(seed {config.seed}) on "
+        f"{model.training.counts[0]} {negative} and {model.training.counts[1]} {positive} "
         f"{'synthetic ' * config.synthetic}tissues.",
         _nuclei(model, config, methods),
         _features(model, config),

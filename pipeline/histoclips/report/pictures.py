@@ -51,7 +51,8 @@ def pull_colours(pulls: np.ndarray) -> list[str]:
 
 def _frame(nuclei: list[Nucleus]) -> int:
     """One side length for a group of nuclei, so that their sizes can be compared."""
-    return math.ceil(np.quantile([max(nucleus.mask.shape) for nucleus in nuclei], 0.97))
+    sides = [max(nucleus.mask.shape) for nucleus in nuclei]
+    return math.ceil(min(max(sides), 2 * np.median(sides)))
 
 
 def _cell(nucleus: Nucleus, frame: int, white: float) -> Image.Image:

@@ -34,7 +34,8 @@ def run(job: dict[str, Any]) -> None:
     config = Config.from_settings(model.settings)
     training = "held_out_by" in job
     config.calls.prevalence = None if training else job["prevalence"] or config.calls.prevalence
-    caller, rows = _held_out(tissue.name, job.get("held_out_by", [])) or (model.caller, None)
+    held_out = _held_out(tissue.name, job["held_out_by"]) if training else None
+    caller, rows = held_out or (model.caller, None)
 
     vectors = None if rows is None else caller.space.vectors(measured)[rows]
     assessment = caller.assess(measured, config.calls, vectors)

@@ -18,7 +18,7 @@ from histoclips.workflow.terminal import show_failures, show_lines, show_problem
 
 # With any of these, the user wants Snakemake's own output.
 _TALKATIVE = (
-    *("dryrun", "verbose", "printshellcmds", "quiet", "report", "dag", "rulegraph", "filegraph"),
+    *("dryrun", "verbose", "printshellcmds", "report", "dag", "rulegraph", "filegraph"),
     *("summary", "detailed_summary", "lint", "list_rules", "list_target_rules", "list_changes"),
     *("unlock", "delete_all_output", "touch", "logger"),
 )
@@ -70,7 +70,9 @@ class Launch:
             arguments.report = arguments.report.absolute()
         if arguments.cores is None and arguments.jobs is None and not arguments.executor:
             arguments.cores = cli.available_cpu_count()
-        if any(getattr(arguments, name, None) not in (None, False) for name in _TALKATIVE):
+        if arguments.quiet is not None or any(
+            getattr(arguments, name, None) for name in _TALKATIVE
+        ):
             succeeded = cli.args_to_api(arguments, self.parser)
             if not succeeded:
                 show_failures(plan)

@@ -1,0 +1,50 @@
+"""What the benchmarks share. Import it first: it holds every library to one thread."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from histoclips.job import hold_threads
+
+hold_threads(1)
+sys.path += [str(Path(__file__).parents[1] / folder) for folder in ("tests", "training")]
+
+
+def seconds(action, repeats=3):
+    """The fastest of several runs, which leaves out compilation and other load."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        action()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def verdict(met):
+    return "met" if met else "MISSED"
+
+
+def in_own_process(code):
+    """Run code that prints JSON. Returns that, and the process's peak memory in MB."""
+    command = [sys.executable, "-c", code]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, cwd=Path(__file__).parent) as process:
+        output = process.stdout.read()
+        peak = os.wait4(process.pid, 0)[2].ru_maxrss / 1024
+    return json.loads(output), peak
+
+
+def timed_run(*arguments):
+    """Wall seconds of one histoclips command."""
+    command = [sys.executable, "-m", "histoclips", *map(str, arguments)]
+    return seconds(lambda: subprocess.run(command, check=True, capture_output=True), 1)
+
+
+def job_costs(results):
+    """From the logs: total seconds of real work, and the largest job's memory in MB."""
+    logs = "".join(path.read_text() for path in (results / "logs").rglob("*.log"))
+    costs = re.findall(r"work ([\d.]+) s, peak (\d+) MB", logs)
+    return sum(float(work) for work, _ in costs), max(int(peak) for _, peak in costs)

@@ -1,0 +1,192 @@
+import openpyxl
+import pytest
+import yaml
+from running import ROOT
+from synthetic import write_cohort, write_sheet
+
+from histoclips.cohort.config import Labels
+from histoclips.cohort.config_file import known_keys, load_config
+from histoclips.cohort.labels import settle_groups, settle_labels
+from histoclips.cohort.paths import file_key
+from histoclips.cohort.tissues import read_cohort
+from histoclips.errors import InputError
+from histoclips.workflow.check import check
+from histoclips.workflow.scaffold import start_project
+
+SHEET = """tissue,path,label,patient,microns_per_pixel
+007,img/a.png,benign,Zoë,0.25
+NA,img/b.PNG,malignant,02,0.5
+"""
+SEMICOLONS = SHEET.replace(",", ";").replace("0.", "0,")
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "img").mkdir()
+    for name in ("a.png", "b.PNG", "._a.png", ".DS_Store", "Thumbs.db"):
+        (tmp_path / "img" / name).touch()
+    return tmp_path
+
+
+def summary(path):
+    cohort = read_cohort(path, labelled=True)
+    settle_labels(cohort, "malignant", Labels())
+    assert not cohort.all_problems()
+    return [
+        (t.name, t.label, t.columns, [(s.path.name, s.microns_per_pixel) for s in t.sources])
+        for t in cohort.tissues
+    ]
+
+
+EXPECTED = [
+    ("007", "benign", {"patient": "Zoë"}, [("a.png", 0.25)]),
+    ("NA", "malignant", {"patient": "02"}, [("b.PNG", 0.5)]),
+]
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        *(
+            (SHEET, encoding)
+            for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252")
+        ),
+        (SHEET.replace(",", "\t").replace("\n", "\r\n"), "utf-16"),
+        (SEMICOLONS, "utf-8"),
+        ("sep=;\n" + SEMICOLONS, "utf-8"),
+        ("Biopsies, 2026\n\n" + SHEET.replace("\n", "\n,,,,\n"), "utf-8"),
+        (SHEET.replace(",", " , ").replace("tissue", "Tissue").replace("_", " "), "utf-8"),
+        (SHEET.replace("benign", "BENIGN").replace("malignant", "Malignant"), "utf-8"),
+        (SHEET.replace("/", "\\"), "utf-8"),
+    ],
+)
+def test_ordinary_sheets_read_like_the_clean_one(folder, text, encoding):
+    (folder / "s.csv").write_bytes(text.encode(encoding))
+    assert summary(folder / "s.csv") == EXPECTED
+
+
+def test_workbook(folder):
+    book = openpyxl.Workbook()
+    book.active.append(["Notes"])
+    sheet = book.create_sheet()
+    for line in SHEET.splitlines():
+        sheet.append([float(cell) if cell.startswith("0.") else cell for cell in line.split(",")])
+    book.save(folder / "s.xlsx")
+    assert summary(folder / "s.xlsx") == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "no header row"),
+        (SHEET.replace("label", "class"), "no column 'label'"),
+        (SHEET.replace("patient", "Label"), "appears twice"),
+        (SHEET.replace("0.25", "0,25"), "line 2: 6 cells"),
+        (SHEET.replace("0.5", "half"), "line 3.*'half' is not a number"),
+        (SHEET.replace("benign", "malignant"), "only one class"),
+        (SHEET.replace("benign", ""), "no label for '007'"),
+        (SHEET.replace("malignant", "cancer"), "positive_label is 'malignant'"),
+        (SHEET + "c,img/a.png,atypia,,\n", r"3 labels.*'atypia' \(1\).*labels.merge"),
+    ],
+)
+def test_bad_sheets_are_explained(folder, text, message):
+    (folder / "s.csv").write_text(text)
+    with pytest.raises(InputError, match=message):
+        summary(folder / "s.csv")
+
+
+def test_labels_merge_and_exclude_and_groups_fall_back(folder):
+    labels = ["normal", "Adenoma", "cancer", "unclear"]
+    write_sheet(folder / "s.csv", [{"tissue": x, "path": "img", "label": x} for x in labels])
+    cohort = read_cohort(folder / "s.csv", labelled=True)
+    rules = Labels(merge={"benign": ["normal", "adenoma"]}, exclude=["unclear"])
+    assert settle_labels(cohort, "cancer", rules) == ("benign", "cancer")
+    assert settle_groups(cohort, "patient") == ("tissue", labels[:3])
+    assert [s.path.name for s in cohort.tissues[0].sources] == ["a.png", "b.PNG"]
+    assert "'unclear'" in cohort.notices[0] and "no 'patient' column" in cohort.notices[1]
+    with pytest.raises(InputError, match="no such column"):
+        settle_groups(cohort, "site")
+
+
+def test_folder_tree_and_the_sheet_that_init_makes_of_it(tmp_path):
+    for name in ("normal/=1/x.tif", "normal/b/x.tif", "tumour/c/deep/x.tif", "tumour/d.svs"):
+        (tmp_path / "tree" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "tree" / name).touch()
+    start_project(tmp_path / "project", tmp_path / "tree", demo=False)
+    config = load_config(tmp_path / "project" / "config.yaml")
+    tree, sheet = (
+        [(t.name, t.label, t.sources) for t in read_cohort(origin, labelled=True).tissues]
+        for origin in (tmp_path / "tree", config.samples)
+    )
+    assert tree == sheet and [row[0] for row in tree] == ["=1", "b", "c", "d"]
+    assert config.positive_label == "tumour"
+    with pytest.raises(InputError, match="exists already"):
+        start_project(tmp_path / "project", None, demo=False)
+
+
+def test_config_keeps_text_and_inherits_nothing(tmp_path):
+    path = tmp_path / "c.yaml"
+    path.write_text(
+        "samples: s.csv\npositive_label: 007\nstrict: yes\nbatches:\n  2026-12-01: new\n"
+    )
+    config = load_config(path)
+    assert (config.positive_label, config.strict, config.synthetic) == ("007", True, False)
+    assert config.batches == {"2026-12-01": tmp_path / "new"}
+    assert (config.representation, config.evaluation.protocol) == ("morphometry", "patient")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("representaton: pca", "Did you mean 'representation'"),
+        ("group_by: site", "Did you mean 'evaluation.group_by'"),
+        ("evaluation: {folds: 1}", "'evaluation.folds' cannot be '1'"),
+        ("samples: other.csv", "line 3.*appears twice"),
+        ("seed: [", "not valid YAML"),
+    ],
+)
+def test_bad_configs_are_explained(tmp_path, line, message):
+    (tmp_path / "c.yaml").write_text(f"samples: s.csv\npositive_label: a\n{line}\n")
+    with pytest.raises(InputError, match=message):
+        load_config(tmp_path / "c.yaml")
+
+
+def test_the_demo_config_and_the_manual_show_every_key():
+    demo = yaml.safe_load((ROOT / "config.yaml").read_text())
+    shown = {
+        *demo,
+        *(f"{k}.{inner}" for k, v in demo.items() if isinstance(v, dict) for inner in v),
+    }
+    assert shown == set(known_keys())
+    manual = (ROOT / "docs" / "configuration.md").read_text()
+    assert [key for key in known_keys() if f"`{key}" not in manual] == []
+
+
+def test_check_lists_every_problem_and_writes_nothing(tmp_path):
+    config = write_cohort(tmp_path, batches={"new": "absent"}, evaluation={"folds": 20})
+    (tmp_path / "images/0/a.png").unlink()
+    (tmp_path / "images/1").rename(tmp_path / "moved")
+    (tmp_path / "images/2/a.png").write_text("not a picture")
+    with pytest.raises(InputError) as raised:
+        check(load_config(config))
+    causes = ["is empty", "does not exist", "Too few groups", "no such sample", "not a readable"]
+    assert all(cause in text for cause, text in zip(causes, raised.value.problems, strict=True))
+    assert not (tmp_path / "results").exists()
+
+
+def test_results_may_not_overlap_the_input(tmp_path):
+    write_cohort(tmp_path / "reports")
+    (tmp_path / "c.yaml").write_text(
+        "samples: reports/samples.csv\npositive_label: benign\nresults: ."
+    )
+    with pytest.raises(InputError, match="overlaps the input"):
+        check(load_config(tmp_path / "c.yaml"))
+
+
+def test_file_keys_never_collide():
+    names = ["a", "A", "a b", "a-b", "a/b", "é", "e", "..", "-rf", "x" * 300, "x" * 301, "組織"]
+    keys = [file_key(name) for name in [*names, file_key("A")]]
+    assert len({key.lower() for key in keys}) == len(keys)
+    assert all(
+        key[0].isalnum() and key.isascii() and "/" not in key and len(key) < 90 for key in keys
+    )

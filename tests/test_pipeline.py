@@ -1,0 +1,194 @@
+"""One trained cohort with awkward names: its outputs, a batch, and the pages in a browser."""
+
+import json
+import shutil
+import sys
+
+import numpy as np
+import pytest
+from PIL import Image
+from running import ROOT, histoclips, jobs_run_by, read_csv, tables
+from scipy import ndimage
+from synthetic import field, write_cohort, write_field, write_sheet
+
+from histoclips import load_model
+from histoclips.files import unescape_cell
+
+NAMES = ["a b, c", "{x}", "\"q\" 'r'", "../up/down", "Zoë", "007", "NA", "$(touch pwned)"]
+NAMES += ["<script>alert(1)</script>", "=1+1", "case", "CASE"]
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cohort") / "my {study} $x"
+    methods = [
+        "clips",
+        "tissue_clips",
+        "plugin_d",
+        "plugin_e",
+        "qda_mv",
+        "svm",
+        "dwd",
+        "nucleus_count",
+    ]
+    config = write_cohort(
+        folder, NAMES, classifier="auto", evaluation={"folds": 3, "methods": methods}
+    )
+    said = histoclips("run", config, "--cores", 2)
+    assert "input: auto chose 'fields'" in said
+    assert said.splitlines()[-1] == f"Report: {folder}/results/reports/index.html"
+    return folder / "results"
+
+
+@pytest.fixture(scope="module")
+def batch(results, tmp_path_factory):
+    """The model alone, moved elsewhere, on good and bad tissues."""
+    folder = tmp_path_factory.mktemp("batch")
+    shutil.copy(results / "model/model.npz", folder / "moved.npz")
+    for name in ("benign", "malignant", "partly", "returning"):
+        write_field(folder / name / "a.png", 100 + len(name), name)
+    (folder / "partly" / "broken.png").write_bytes(b"\x89PNG broken")
+    rgb = field(200, spread=0.08)[0]
+    pictures = {
+        "blank": np.full_like(rgb, 244),
+        "blurred": ndimage.gaussian_filter(rgb, (5, 5, 0)),
+        "doubled": np.asarray(Image.fromarray(rgb).resize((640, 512))),
+        "copy": np.asarray(Image.open(results.parent / "images/0/a.png")),
+    }
+    for name, pixels in pictures.items():
+        (folder / name).mkdir()
+        Image.fromarray(pixels).save(folder / name / "a.tif")
+    rows = [
+        {"tissue": name, "path": name, "patient": "007" if name == "returning" else name}
+        | {"label": name if name in ("benign", "malignant") else ""}
+        for name in ("benign", "malignant", "partly", "returning", "absent", *pictures)
+    ]
+    write_sheet(folder / "all.csv", rows)
+    write_sheet(folder / "one.csv", rows[1:2])
+    said = histoclips("classify", "moved.npz", "all.csv", "--out", "out", cwd=folder)
+    return folder, said, read_csv(folder / "out/predictions.csv").set_index("tissue")
+
+
+def test_identifiers_pass_through_intact_and_inert(results):
+    table = read_csv(results / "predictions.csv")
+    assert list(table)[:6] == ["tissue", "predicted", "probability", "call", "n_nuclei", "flags"]
+    assert table["tissue"].map(unescape_cell).tolist() == NAMES and "'=1+1" in set(table["tissue"])
+    assert table["report"].str.lower().nunique() == len(NAMES)
+    for name, report in zip(NAMES, table["report"], strict=True):
+        page = (results / report).read_text()
+        assert json.loads((results / report).with_suffix(".json").read_text())["tissue"] == name
+        assert "<script>" not in page and "Research use only" in page and len(page) < 2e6
+    assert not list(results.parents[1].rglob("pwned"))
+
+
+def test_reports_show_the_held_out_prediction_and_add_up(results):
+    held_out = read_csv(results / "evaluation/predictions.csv")
+    assert held_out.groupby("method").size().tolist() == [len(NAMES)] * 9
+    final = held_out[held_out["method"] == "final"].set_index("tissue")
+    shown = read_csv(results / "predictions.csv").set_index("tissue")
+    columns = ["predicted", "probability", "call", "score"]
+    assert shown[columns].equals(final.loc[shown.index, columns])
+    assert (shown["predicted"] == shown["label"]).mean() > 0.8
+    data = json.loads((results / "reports/tissues/007.json").read_text())
+    total = data["drivers"]["baseline"] + sum(term[2] for term in data["drivers"]["terms"])
+    assert total == pytest.approx(data["score"])
+    assert data["interval"][0] <= data["probability"] <= data["interval"][1]
+
+
+def test_a_second_run_does_nothing(results):
+    assert jobs_run_by(results, "run", results.parent / "config.yaml") == set()
+
+
+def test_plain_snakemake_on_one_core_gives_the_same_tables(results, tmp_path):
+    arguments = ("--configfile", results.parent / "config.yaml", "--config", f"results={tmp_path}")
+    snakemake = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile"]
+    histoclips("--cores", 1, *arguments, command=snakemake, cwd=tmp_path.parent)
+    assert tables(tmp_path) == tables(results)
+
+
+def test_snakemake_report(results, tmp_path):
+    histoclips("run", results.parent / "config.yaml", "--report", "report.html", cwd=tmp_path)
+    assert "summary.csv" in (tmp_path / "report.html").read_text()
+
+
+def test_preview(results):
+    histoclips("preview", results.parent / "config.yaml", "--count", 2)
+    assert (results / "preview.html").read_text().count("<path") == 2
+
+
+def test_a_batch_survives_its_bad_files(batch, results):
+    _, said, table = batch
+    assert table["call"][["benign", "malignant", "partly"]].tolist() == [
+        "benign",
+        "malignant",
+        "benign",
+    ]
+    assert table["flags"]["partly"] == "skipped:broken.png"
+    assert set(table["call"][["absent", "blank"]]) == {"not_evaluable"}
+    assert "broken.png: not a readable image" in said and "Not evaluable: 'absent', 'blank'" in said
+    assert set(table["model"]) == {load_model(results / "model/model.npz").id}
+
+
+def test_tissues_unlike_training_or_from_it_are_flagged(batch):
+    folder, _, table = batch
+    expected = {"blurred": "blurred", "doubled": "unusual_scale", "blank": "no_nuclei"}
+    assert not table["call"][list(expected)].isin(["benign", "malignant"]).any()
+    expected |= {"copy": "image_in_training", "returning": "patient_in_training"}
+    assert all(code in table["flags"][name].split(";") for name, code in expected.items())
+    summary = json.loads((folder / "out/reports/index.json").read_text())
+    assert summary["performance"]["labelled"] == 2 and summary["drift"]
+
+
+def test_a_result_does_not_depend_on_the_rest_of_its_batch(batch):
+    folder, _, table = batch
+    histoclips("classify", "moved.npz", "one.csv", "--out", "alone", cwd=folder)
+    assert (
+        read_csv(folder / "alone/predictions.csv")
+        .set_index("tissue")
+        .equals(table.loc[["malignant"]])
+    )
+
+
+def test_strict_is_fatal_and_leaves_no_stale_table(batch):
+    folder = batch[0]
+    shutil.copytree(folder / "out", folder / "strict")
+    arguments = ("classify", "moved.npz", "all.csv", "--out", "strict", "--strict")
+    said = histoclips(*arguments, cwd=folder, succeed=False)
+    assert "broken.png" in said and "'strict' is on" in said
+    assert not (folder / "strict/predictions.csv").exists()
+
+
+def test_classify_never_overwrites_a_training_run(batch, results):
+    said = histoclips(
+        "classify", "moved.npz", "one.csv", "--out", results, cwd=batch[0], succeed=False
+    )
+    assert "holds the results of a training run" in said
+
+
+def test_the_index_sorts_filters_and_links_offline(results):
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        pytest.skip("needs chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        page, trouble = playwright.chromium.launch(executable_path=chromium).new_page(), []
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, lambda item: trouble.append(item))
+        page.on("request", lambda r: r.url.startswith(("file:", "data:")) or trouble.append(r.url))
+        page.set_viewport_size({"width": 390, "height": 800})
+        page.goto((results / "reports/index.html").as_uri())
+        for descending in (False, True):
+            page.click("th:has-text('P(malignant)')")
+            values = page.eval_on_selector_all(
+                "[data-value]", "all => all.map(c => +c.dataset.value)"
+            )
+            assert values == sorted(values, reverse=descending)
+        page.select_option("#call", "not_evaluable")
+        assert page.locator("#tissues tbody tr:visible").count() == 0
+        page.select_option("#call", "")
+        page.fill("#search", "alert")
+        page.click("#tissues tbody tr:visible a", strict=True)
+        assert page.inner_text("h1") == "<script>alert(1)</script>"
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390
+        assert trouble == []

@@ -1,0 +1,91 @@
+"""Kills, concurrent runs and failed writes."""
+
+import os
+import random
+import resource
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from running import COMMAND, histoclips, tables
+from synthetic import write_table_cohort
+
+from histoclips.files import atomic
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("undisturbed")
+    histoclips("run", write_table_cohort(folder, 12))
+    return tables(folder / "results")
+
+
+def start_until(config, jobs):
+    """Start a run, and return once it has begun this many jobs."""
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen([*COMMAND, "run", config], start_new_session=True, **quiet)
+    started, logs = time.time(), config.parent / "results/logs"
+    while process.poll() is None and time.time() < started + 120:
+        begun = [path.stat().st_mtime for path in logs.rglob("*.log") if path.exists()]
+        if len(begun) >= jobs and max(begun) > started:
+            return process
+        time.sleep(0.01)
+    raise AssertionError("the run ended or hung before it got that far")
+
+
+def test_ten_kills_change_nothing(tmp_path, undisturbed):
+    config, rng = write_table_cohort(tmp_path, 12), random.Random(0)
+    for jobs in sorted(rng.sample(range(1, 28), 10)):
+        process = start_until(config, jobs)
+        time.sleep(rng.uniform(0, 0.05))
+        rng.choice([os.kill, os.killpg])(process.pid, signal.SIGKILL)
+        assert process.wait() == -signal.SIGKILL
+    histoclips("run", config)
+    assert tables(tmp_path / "results") == undisturbed
+    assert not list((tmp_path / "results").rglob("*.partial"))
+
+
+def test_a_second_run_is_refused_while_the_first_lives(tmp_path, undisturbed):
+    config = write_table_cohort(tmp_path, 12)
+    first = start_until(config, 1)
+    os.killpg(first.pid, signal.SIGSTOP)
+    try:
+        assert "another run is already using it" in histoclips("run", config, succeed=False)
+    finally:
+        os.killpg(first.pid, signal.SIGCONT)
+    assert first.wait() == 0 and tables(tmp_path / "results") == undisturbed
+
+
+def test_a_failed_write_is_explained_and_leaves_nothing_that_looks_complete(tmp_path, undisturbed):
+    config = write_table_cohort(tmp_path, 12)
+
+    def small_files_only():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))
+
+    said = histoclips("run", config, succeed=False, preexec_fn=small_files_only)
+    assert "index.html: File too large" in said
+    assert not (tmp_path / "results/predictions.csv").exists()
+    assert [path.name for path in (tmp_path / "results/reports").iterdir()] == ["tissues"]
+
+
+def test_an_interrupted_write_keeps_the_old_file(tmp_path):
+    (tmp_path / "a").write_text("old")
+    with pytest.raises(KeyboardInterrupt), atomic(tmp_path / "a") as stream:
+        stream.write(b"half")
+        raise KeyboardInterrupt
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_kernels_compile_where_no_cache_can_be_written(tmp_path):
+    (tmp_path / "file").touch()
+    nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "file/x"))
+    code = (
+        "import numpy as np; from histoclips.features.kernels import gather;"
+        "print(gather(np.ones(2, 'f4'), np.array([True, False])), gather.stats.cache_path)"
+    )
+    for extra, cache in (({}, "None"), ({"HISTOCLIPS_WORK": str(tmp_path)}, str(tmp_path))):
+        said = histoclips(command=[sys.executable, "-c", code], env=os.environ | nowhere | extra)
+        assert said.startswith(f"[1.] {Path(cache)}")

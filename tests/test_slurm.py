@@ -1,0 +1,32 @@
+import shutil
+
+import pytest
+from running import TABLES, histoclips, tables
+from slurm_cluster import private_cluster
+
+from histoclips.paper.demo import write_demo_cohort
+
+WITHOUT_ACCOUNTING = ("--slurm-status-command", "squeue", "--slurm-no-account")
+
+
+@pytest.mark.slurm
+def test_slurm_gives_the_tables_of_a_local_run(tmp_path):
+    histoclips("init", tmp_path, "--demo")
+    write_demo_cohort(tmp_path / "incoming", seed=1, tissues=1)
+    config = tmp_path / "config.yaml"
+    config.write_text(
+        config.read_text().replace("batches: {}", "batches: {new: incoming/samples.csv}")
+    )
+    histoclips("run", config)
+    local = shutil.move(tmp_path / "results", tmp_path / "local")
+
+    with private_cluster() as (env, completed):
+        flags = ("--profile", "slurm", "--seconds-between-status-checks", 2, *WITHOUT_ACCOUNTING)
+        histoclips("run", config, *flags, env=env, timeout=1500)
+        states = [
+            line.split("JobState=")[1].split()[0] for line in completed.read_text().splitlines()
+        ]
+    assert set(states) == {"COMPLETED"}
+    assert 8 < len(states) < len(list((local / "logs").rglob("*.log"))) / 2
+    names = (*TABLES, "batches/new/predictions.csv")
+    assert tables(tmp_path / "results", names) == tables(local, names)
