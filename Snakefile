@@ -1,8 +1,5 @@
-"""histoclips: from nucleus images to a report for each tissue.
-
-Paths in a config or a sheet are relative to that file. Paths in the rules are relative to the
-results folder. Without --configfile, this runs the synthetic demo of config.yaml.
-"""
+# Paths in a config or a sheet are relative to that file. Paths in the rules are relative to the
+# results folder. Without --configfile, this runs the synthetic demo of config.yaml.
 
 from snakemake.utils import min_version
 

@@ -28,7 +28,9 @@ rule index:
         model=layout.MODEL,
         pages=lambda wildcards: PLAN.files(layout.REPORT, wildcards.place),
         tissues=lambda wildcards: PLAN.files(layout.REPORT_DATA, wildcards.place),
-        performance=lambda wildcards: layout.PERFORMANCE if PLAN.is_training(wildcards.place) else [],
+        performance=lambda wildcards: (
+            layout.PERFORMANCE if PLAN.is_training(wildcards.place) else []
+        ),
     output:
         predictions=report(layout.PREDICTIONS, category="Cohorts"),
         page=report(layout.INDEX, category="Cohorts"),

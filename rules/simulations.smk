@@ -23,7 +23,9 @@ rule plot:
         errors=expand(layout.SIMULATED, key=PLAN.simulations),
     output:
         table=report(layout.SIMULATION_TABLE, category="Simulations"),
-        figures=report(expand(layout.SIMULATION_FIGURE, key=layout.SIMULATION_FIGURES), category="Simulations"),
+        figures=report(
+            expand(layout.SIMULATION_FIGURE, key=layout.SIMULATION_FIGURES), category="Simulations"
+        ),
     log:
         layout.log("plot"),
     threads: 1

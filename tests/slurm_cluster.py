@@ -3,6 +3,7 @@
 import getpass
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import tempfile
@@ -67,6 +68,9 @@ def private_cluster():
     ]
     assert not absent, f"{absent} not found: apt-get install munge slurmctld slurmd slurm-client"
     with ExitStack() as stack:
+        # A timeout must unwind this stack too, or the daemons would outlive the test.
+        previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        stack.callback(signal.signal, signal.SIGTERM, previous)
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm-")))
         folder.chmod(0o755)
         for name in ("state", "spool", "bin"):

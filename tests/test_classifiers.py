@@ -10,7 +10,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import cross_val_score
 
 import histoclips as hc
-from histoclips.classifiers.dwd import dwd_path
+from histoclips.classifiers.dwd import dwd_coefficients
 from histoclips.classifiers.intercept import logistic_intercepts
 from histoclips.lp import cvxpy_solver
 from histoclips.paper.scenarios import scenario_laws
@@ -115,7 +115,7 @@ def test_dwd_matches_r_sdwd():
         for name in ("y_x", "coefficients")
     )
     np.testing.assert_allclose(
-        dwd_path(data[:, 1:], data[:, 0], [0.2, 0.05], 1.0).T, expected, atol=3e-5
+        dwd_coefficients(data[:, 1:], data[:, 0], [0.2, 0.05], 1.0).T, expected, atol=3e-5
     )
 
 

@@ -17,6 +17,7 @@ def test_slurm_gives_the_tables_of_a_local_run(tmp_path):
     config.write_text(
         config.read_text().replace("batches: {}", "batches: {new: incoming/samples.csv}")
     )
+    config.write_text(config.read_text().replace("repeats: 100", "repeats: 26"))  # two jobs' worth
     histoclips("run", config)
     local = shutil.move(tmp_path / "results", tmp_path / "local")
 

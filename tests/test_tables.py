@@ -21,6 +21,7 @@ def read(tmp_path, text, tissue="t"):
         CLEAN,
         CLEAN.replace(",", ";").replace(".", ",").replace("1234", "1.234"),
         CLEAN.replace("1234.5", '"1,234.5"').replace("NaN", ""),
+        CLEAN.replace("\n1", "\n-,µm²,-,µm\n1") + "Total,1314.5,0.9,11\n",
         "Exported 2026\n\nNuclei,Nuclei,Nuclei,Nuclei\n" + CLEAN,
         "Tissue," + CLEAN.replace("\n1", "\nt,1").replace("\n2", "\nu,9,9,9,9\nt,2"),
     ],

@@ -1,7 +1,7 @@
 # Use with --profile slurm, or copy this folder and edit it. See docs/cluster.md.
 executor: slurm
 jobs: 100               # submitted at a time
-cores: 2                # of one Slurm job; a group's members take turns on them
+cores: 1                # of one Slurm job; a group's members take turns
 retries: 2              # each retry asks for more memory and time
 keep-going: true
 latency-wait: 60

@@ -28,7 +28,8 @@ class QuadraticRule:
 
     def scores(self, sets: Sets) -> np.ndarray:
         if sets.sizes.mean() < sets.width:
-            means = np.array([self.observation_scores(array).mean() for array in sets.arrays])
+            each = self.observation_scores(np.vstack(sets.arrays))
+            means = np.add.reduceat(each, sets.sizes.cumsum() - sets.sizes) / sets.sizes
         else:
             spread = np.tensordot(self.scaling.covariances(sets.covariances), self.quadratic, 2)
             means = self.observation_scores(sets.means) + spread / 2

@@ -10,7 +10,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from histoclips.classifiers.base import SetClassifier
-from histoclips.classifiers.dwd import dwd_path
+from histoclips.classifiers.dwd import dwd_coefficients
 from histoclips.classifiers.sets import Sets
 
 Decision = Callable[[np.ndarray], np.ndarray]
@@ -86,11 +86,12 @@ class SummaryDWD(_SummaryClassifier):
 
     def _points(self, x: np.ndarray, positive: np.ndarray) -> Points:
         signs = np.where(positive, 1.0, -1.0)
-        levels = np.abs(signs @ x).max() / len(x) * np.geomspace(0.8, 0.01, 7)
+        lassos = np.tile(np.abs(signs @ x).max() / len(x) * np.geomspace(0.8, 0.01, 7), 3)
+        ridges = np.repeat([10.0, 1.0, 0.1], 7)
+        fitted = dwd_coefficients(x, signs, lassos, ridges)
         return [
-            (partial(_affine, coefficients), {"lambda": float(level), "lambda2": ridge})
-            for ridge in (10.0, 1.0, 0.1)
-            for level, coefficients in zip(levels, dwd_path(x, signs, levels, ridge), strict=True)
+            (partial(_affine, coefficients), {"lambda": lasso, "lambda2": ridge})
+            for coefficients, lasso, ridge in zip(fitted, lassos, ridges, strict=True)
         ]
 
 

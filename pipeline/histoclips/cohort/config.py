@@ -25,7 +25,7 @@ class Segmentation(Section):
     method: Literal["auto", "learned", "watershed"] = "auto"
     microns_per_pixel: Positive | None = None
     nucleus_diameter: Annotated[float, Field(ge=4, le=1000)] | None = None
-    max_nuclei: int = Field(5000, ge=1)
+    max_nuclei: int = Field(default=5000, ge=1)
     keep_border_nuclei: bool = False
     channel: Annotated[int, Field(ge=1)] | None = None
     seed: Seed = 0
@@ -37,7 +37,7 @@ class Table(Section):
 
 
 class Pca(Section):
-    components: int = Field(30, ge=1)
+    components: int = Field(default=30, ge=1)
 
 
 class Clips(Section):
@@ -46,17 +46,17 @@ class Clips(Section):
 
 
 class Calls(Section):
-    error_level: float = Field(0.1, gt=0, lt=0.5)
+    error_level: float = Field(default=0.1, gt=0, lt=0.5)
     prevalence: Annotated[float, Field(gt=0, lt=1)] | None = None
-    min_nuclei: int = Field(15, ge=1)
+    min_nuclei: int = Field(default=15, ge=1)
 
 
 class Evaluation(Section):
     protocol: Literal["patient", "paper"] = "patient"
     group_by: str = "patient"
-    folds: int = Field(5, ge=2)
-    repeats: int = Field(3, ge=1)
-    nuclei_per_split: int = Field(16, ge=2)
+    folds: int = Field(default=5, ge=2)
+    repeats: int = Field(default=3, ge=1)
+    nuclei_per_split: int = Field(default=16, ge=2)
     methods: list[Method] = list(get_args(Method))
 
     @model_validator(mode="after")
@@ -67,8 +67,8 @@ class Evaluation(Section):
 
 
 class Simulations(Section):
-    repeats: int = Field(50, ge=2)
-    test_sets: int = Field(200, ge=2)
+    repeats: int = Field(default=50, ge=2)
+    test_sets: int = Field(default=200, ge=2)
 
 
 class Config(Section):

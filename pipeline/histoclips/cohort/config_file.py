@@ -69,8 +69,11 @@ def load_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Confi
     """The validated configuration, with its paths made absolute from the file's folder."""
     if not path.is_file():
         raise InputError(f"{path}: no such config file. `histoclips init DIR` writes one.")
+    text, guessed = read_text(path)
+    if guessed:
+        raise InputError(f"{path}: not Unicode, so its accents are ambiguous. Save it as UTF-8.")
     try:
-        values = yaml.load(read_text(path)[0], _TextLoader) or {}
+        values = yaml.load(text, _TextLoader) or {}
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         place = f"{path}, line {mark.line + 1}" if mark else path

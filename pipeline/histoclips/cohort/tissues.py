@@ -168,8 +168,8 @@ def _read_sheet(cohort: Cohort, labelled: bool, tables: bool) -> None:
         path = paths.resolve(row["path"], table.path.parent)
         try:
             files = _data_files(path, place, tables, cohort.notices)
-            extras = (_companions(files, extra, place) for extra in (mask, regions))
-            sources = [Source(*each, size) for each in zip(files, *extras, strict=True)]
+            masks, outlines = (_companions(files, extra, place) for extra in (mask, regions))
+            sources = [Source(*each, size) for each in zip(files, masks, outlines, strict=True)]
         except InputError as error:
             note_skipped(tissue.missing, path.name, str(error))
             continue

@@ -47,7 +47,7 @@ class QualityReference:
         for name, least in _LEAST_SPREAD.items():
             if values := [each[name] for each in logs if name in each]:
                 median = np.median(values)
-                spread = max(1.4826 * np.median(np.abs(values - median)), least)
+                spread = max(1.4826 * np.median(np.abs(np.array(values) - median)), least)
                 measures[name] = [float(median), float(spread), min(values), max(values)]
         sizes = [size for tissue in tissues for size in tissue.pixel_sizes if size]
         scaling = Scaling.fit(sets)

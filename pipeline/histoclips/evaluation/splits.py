@@ -79,7 +79,7 @@ def _patient_repeat(
             return None
         parts = (*complete[0], np.flatnonzero(outer == fold))
         roles: dict[str, Members] = {
-            role: {tissues[k].name: None for k in part}
+            role: {tissues[k].name: None for k in part.tolist()}
             for role, part in zip(ROLES, parts, strict=True)
         }
         splits.append(Split(repeat, fold + 1, roles))

@@ -1,13 +1,14 @@
 """Per-nucleus tables from CellProfiler, QuPath or any CSV."""
 
 import re
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 
 from histoclips.cohort.config import Table
 from histoclips.cohort.numbers import is_missing, is_numeral, parse_columns
-from histoclips.cohort.tabular import Row, column_key, read_table
+from histoclips.cohort.tabular import Row, TextTable, column_key, read_table
 from histoclips.errors import InputError, listing
 
 # Words that make a column an identifier, a position or a bounding box wherever they stand.
@@ -25,6 +26,7 @@ _BOOKKEEPING_ALONE = {
     *("site", "batch", "group", "top", "left", "right", "bottom", "min", "max", "center", "centre"),
     *("table", "µm", "um", "px"),
 }
+_SUMMARIES = {"total", "grand total", "sum", "mean", "average", "median", "sd", "min", "max"}
 
 
 def is_bookkeeping(name: str) -> bool:
@@ -42,17 +44,28 @@ def is_bookkeeping(name: str) -> bool:
     )
 
 
+def _has_number(cells: list[str]) -> bool:
+    return any(map(is_numeral, cells))
+
+
 def _header(rows: list[Row]) -> int | None:
-    """The last row of text before the first full row with numbers."""
+    """Of the full rows of text above the numbers, the one that says most: not a title or units."""
     widths = [sum(map(bool, cells)) for _, cells in rows[:200]]
     full = float(np.median(widths)) / 2 if widths else 0
-    wide = [index for index, width in enumerate(widths) if width > full]
-    header = None
-    for index in wide:
-        if any(map(is_numeral, rows[index][1])):
-            return header
-        header = index
-    return wide[0] if wide else None
+    wide = (index for index, width in enumerate(widths) if width > full)
+    texts = takewhile(lambda index: not _has_number(rows[index][1]), wide)
+    return max(texts, key=lambda k: (len(set(rows[k][1])), len("".join(rows[k][1]))), default=None)
+
+
+def _drop_other_rows(table: TextTable) -> None:
+    """Units under the header, and the totals that spreadsheets and ImageJ append, are no nuclei."""
+    others = {line for line, cells in table.rows[:2] if not _has_number(cells)}
+    for line, cells in table.rows[-6:]:
+        if {cell.casefold().rstrip(":") for cell in cells[:2]} & _SUMMARIES:
+            others.add(line)
+    if others and len(others) < len(table.rows):
+        table.notices.append(f"{table.path.name}: line {listing(sorted(others))} is no nucleus.")
+        table.rows[:] = [row for row in table.rows if row[0] not in others]
 
 
 def read_feature_table(
@@ -60,6 +73,7 @@ def read_feature_table(
 ) -> tuple[list[str], np.ndarray, list[str]]:
     """Feature names, this tissue's rows with NaN where a value is missing, and notices."""
     table = read_table(path, _header, "no header row found. The first row must name the columns.")
+    _drop_other_rows(table)
     keys = [column_key(name) for name in table.header]
     if column_key(settings.tissue_column) in keys:
         owner = keys.index(column_key(settings.tissue_column))

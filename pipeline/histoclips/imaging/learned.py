@@ -18,7 +18,7 @@ MICRONS_PER_PIXEL = 0.25
 
 WEIGHTS = Path(__file__).with_name("weights") / "nuclei.onnx"
 _BLOCK, _CONTEXT, _STRIDE = 1280, 64, 16
-_MARKER_DEPTH = 0.5
+_DEEP, _SHALLOW = 0.4, 0.2  # chosen on the training patients and synthetic glands
 _SMALLEST_MARKER = 4
 
 
@@ -50,11 +50,19 @@ def predict(rgb: np.ndarray) -> np.ndarray:
     return special.expit(maps, out=maps)
 
 
+def _markers(depth: np.ndarray, smallest: float) -> np.ndarray:
+    """Deep cores, which split touching nuclei, and faint nuclei that have no such core."""
+    deep, count = ndimage.label(depth > _DEEP)
+    deep[(np.bincount(deep.ravel()) < smallest)[deep]] = 0
+    shallow, _ = ndimage.label(depth > _SHALLOW)
+    coreless = np.bincount(shallow.ravel()) >= smallest
+    coreless[0] = coreless[shallow[deep > 0]] = False
+    return np.where(coreless[shallow], shallow + count, deep)
+
+
 def learned_labels(rgb: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Labels of the given shape, from an image that is at the network's scale."""
     inside, depth = (resize(plane, shape) for plane in predict(rgb))
     foreground = inside > 0.5
-    markers, _ = ndimage.label((depth > _MARKER_DEPTH) & foreground)
     smallest = _SMALLEST_MARKER * shape[0] * shape[1] / (rgb.shape[0] * rgb.shape[1])
-    markers[(np.bincount(markers.ravel()) < smallest)[markers]] = 0
-    return watershed(-depth, markers, mask=foreground)
+    return watershed(-depth, _markers(depth * foreground, smallest), mask=foreground)

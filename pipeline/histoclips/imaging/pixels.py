@@ -92,7 +92,9 @@ def resize(plane: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Antialiased bilinear resampling of uint8 RGB or of one float32 plane."""
     if plane.shape[:2] == shape[:2]:
         return plane
-    return np.asarray(Image.fromarray(plane).resize(shape[1::-1], Image.Resampling.BILINEAR))
+    return np.asarray(
+        Image.fromarray(plane).resize((shape[1], shape[0]), Image.Resampling.BILINEAR)
+    )
 
 
 def zoomed(shape: tuple[int, ...], zoom: float) -> tuple[int, int]:

@@ -44,7 +44,7 @@ class Segmented:
             "overviews": list(self.overviews),
         }
         places = [(n.top, n.left, n.image, n.pixels.ndim, *n.mask.shape) for n in self.nuclei]
-        arrays = {
+        arrays: dict[str, np.ndarray] = {
             "places": np.array(places, np.int64).reshape(-1, 6),
             "pixels": np.frombuffer(b"".join(n.pixels.tobytes() for n in self.nuclei), np.uint8),
             "masks": np.frombuffer(b"".join(n.mask.tobytes() for n in self.nuclei), bool),

@@ -57,7 +57,7 @@ class _Found:
 
 
 def _digest(pixels: np.ndarray) -> str:
-    return hashlib.sha256(np.ascontiguousarray(pixels)).hexdigest()[:16]
+    return hashlib.sha256(pixels.tobytes()).hexdigest()[:16]
 
 
 def _jpeg(pixels: np.ndarray) -> bytes:

@@ -40,7 +40,7 @@ def linear_term_range(covariances: np.ndarray, means: np.ndarray) -> tuple[float
         return float(level.value)
 
     lowest = max(map(smallest, covariances, means))
-    return lowest, max(lowest, smallest(np.vstack(covariances), means.ravel()))
+    return lowest, max(lowest, smallest(np.vstack(list(covariances)), means.ravel()))
 
 
 def linear_term_path(covariances: np.ndarray, means: np.ndarray, levels: np.ndarray) -> np.ndarray:

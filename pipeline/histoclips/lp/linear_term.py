@@ -19,7 +19,7 @@ def linear_term_range(covariances: np.ndarray, means: np.ndarray) -> tuple[float
         spectrum = np.linalg.eigvalsh(covariance)
         if spectrum[0] <= 1e-9 * spectrum[-1]:
             lowest = max(lowest, smallest_feasible_level(covariance, mean))
-    return lowest, max(lowest, smallest_feasible_level(np.vstack(covariances), means.ravel()))
+    return lowest, max(lowest, smallest_feasible_level(np.vstack(list(covariances)), means.ravel()))
 
 
 def linear_term_path(covariances: np.ndarray, means: np.ndarray, levels: np.ndarray) -> np.ndarray:

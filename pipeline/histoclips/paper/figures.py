@@ -78,8 +78,8 @@ def toy_figure() -> Figure:
     covariances = ([[1, 0.85], [0.85, 1]], [[1, -0.85], [-0.85, 1]], [[0.15, 0], [0, 0.15]])
     for k, (covariance, marker) in enumerate(zip(covariances, "o^s", strict=True)):
         root = np.linalg.cholesky(covariance).T
-        points = rng.standard_normal((60, 2)) @ root
-        axes.scatter(*points.T, s=14, color=PALETTE[k], marker=marker, label=f"Class {k + 1}")
+        x, y = (rng.standard_normal((60, 2)) @ root).T
+        axes.scatter(x, y, s=14, color=PALETTE[k], marker=marker, label=f"Class {k + 1}")
         axes.plot(*(circle @ root).T, color=PALETTE[k], linewidth=1)
     axes.set(
         xlabel="Feature 1",

@@ -80,7 +80,7 @@ def coefficient_figure(names: list[str], weights: np.ndarray) -> Figure:
     """Means in the top row, spreads on the diagonal, pairs above it. At most 50 features."""
     load = np.abs(weights).sum(axis=0) + np.abs(weights[1:]).sum(axis=1)
     shown = np.sort(np.argsort(-load, kind="stable")[:50])
-    matrix, labels = weights[np.ix_([0, *(shown + 1)], shown)], [names[j][:30] for j in shown]
+    matrix, labels = weights[np.ix_(np.append(0, shown + 1), shown)], [names[j][:30] for j in shown]
     figure, (axes,) = new_figure(7.2, 6.6)
     limit = np.abs(matrix).max() or 1
     colours = ListedColormap(diverging(np.linspace(-1, 1, 101)) / 255)
@@ -120,9 +120,10 @@ def paper_figure(
         order = int((positive[:k] == positive[k]).sum())
         style: dict[str, Any] = {"color": PALETTE[side], "marker": "o^sDv+x*"[order % 8]}
         label = classes[side] if order == 0 else None
-        panels[0].scatter(*nuclei[k][:300].T, s=10, alpha=0.6, label=label, **style)
+        x, y = nuclei[k][:300].T
+        panels[0].scatter(x, y, s=10, alpha=0.6, label=label, **style)
         for axes, points in zip(panels[1:], (*summaries, summaries[1]), strict=True):
-            axes.scatter(*points[k], s=40, **style)
+            axes.scatter(points[k, 0], points[k, 1], s=40, **style)
     reach = 1.1 * np.abs(np.vstack(summaries)).max(axis=0) + 1e-9
     for axes in panels[1:3]:
         axes.set(xlim=(-reach[0], reach[0]), ylim=(-reach[1], reach[1]))

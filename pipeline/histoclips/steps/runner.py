@@ -55,7 +55,11 @@ def run_job(job: str, log: str, started: float) -> int:
     try:
         failure.unlink(missing_ok=True)
         log_path.parent.mkdir(parents=True, exist_ok=True)
-        with log_path.open("w") as stream, redirect_stdout(stream), redirect_stderr(stream):
+        with (
+            log_path.open("w", encoding="utf-8", errors="backslashreplace") as stream,
+            redirect_stdout(stream),
+            redirect_stderr(stream),
+        ):
             try:
                 _run(job, started)
             except Exception as error:

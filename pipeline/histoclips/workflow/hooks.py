@@ -69,5 +69,9 @@ def on_start(workflow: Any, plan: Plan) -> None:
 
 def on_end(workflow: Any, plan: Plan, *, succeeded: bool) -> None:
     """For a run of plain `snakemake`. The command line closes its own runs."""
-    if workflow.overwrite_workdir is None:
-        (show_summary if succeeded else show_failures)(plan)
+    if workflow.overwrite_workdir is not None:
+        return
+    if succeeded:
+        show_summary(plan, workflow.dag_settings.targets)
+    else:
+        show_failures(plan)

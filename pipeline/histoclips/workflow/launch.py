@@ -84,7 +84,7 @@ class Launch:
         finally:
             progress.close()
         if succeeded:
-            show_summary(plan)
+            show_summary(plan, arguments.targets or [])
         elif not (progress.started and show_failures(plan)):
             show_problems(progress.errors)
         return int(not succeeded)

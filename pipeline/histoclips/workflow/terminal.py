@@ -28,7 +28,7 @@ def show_problems(problems: Iterable[str]) -> None:
 def show_failures(plan: Plan) -> bool:
     """Whether any job left a cause to show."""
     failures = sorted(Path(plan.results, layout.FAILURES).glob("*.json"))
-    show_problems(line for path in failures for line in path.read_text().splitlines())
+    show_problems(line for path in failures for line in path.read_text("utf-8").splitlines())
     return bool(failures)
 
 
@@ -47,14 +47,15 @@ def _show_cohort(data: dict) -> None:
         print(f"  Not evaluable: {listing(unusable, len(unusable))}")
 
 
-def show_summary(plan: Plan) -> None:
-    """Ends with the path of the main report."""
+def show_summary(plan: Plan, targets: Iterable[str]) -> None:
+    """Ends with the path of the main report, if this run brought it up to date."""
     results = Path(plan.results)
+    if (named := set(targets)) and "all" not in named:
+        print(f"Done: {results / 'simulations' if named == {'simulations'} else results}")
+        return
     indexes = {place: results / layout.at(layout.INDEX_DATA, place=place) for place in plan.tissues}
     finished = [place for place, path in indexes.items() if path.exists()]
     for place in finished:
         _show_cohort(read_json(indexes[place]))
-    if (table := results / layout.SIMULATION_TABLE).exists():
-        print(f"Simulations: {table.parent}")
     for place in reversed(finished):
         print(f"Report: {results / layout.at(layout.INDEX, place=place)}")
