@@ -19,7 +19,11 @@ def tissues(seed, per_class, size=40, effect=0.6, signal=0.6):
 
 def scores_of(rng, per_class, gap):
     positive = np.repeat([False, True], per_class)
-    return rng.standard_normal(len(positive)) + gap * positive, positive, np.arange(len(positive))
+    return (
+        rng.standard_normal(len(positive)) + gap * (positive - 0.5),
+        positive,
+        np.arange(len(positive)),
+    )
 
 
 def test_tissue_score_is_linear_in_the_mean_and_the_log_covariance():
@@ -62,7 +66,7 @@ def test_probabilities_approach_the_truth_and_stay_modest_with_few_tissues():
     rng, scores = np.random.default_rng(0), np.array([-50, 0, 1, 2, 50])
     large, small = (Calibration.fit(*scores_of(rng, n, gap)) for n, gap in ((5000, 2), (5, 20)))
     np.testing.assert_allclose(
-        large.probabilities(large.log_odds(scores)), expit(2 * scores - 2), atol=0.02
+        large.probabilities(large.log_odds(scores)), expit(2 * scores), atol=0.02
     )
     assert 0.8 < small.probabilities(np.array([1e6]))[0] < 0.95
 

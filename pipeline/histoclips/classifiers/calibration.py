@@ -13,6 +13,11 @@ def sets_needed(error_level: float) -> int:
     return math.ceil(1 / error_level - 1 - 1e-9)
 
 
+def _bounded(log_odds: np.ndarray, doubt: np.ndarray) -> np.ndarray:
+    """A cohort of n cannot vouch for odds much beyond n to 1, whatever the score."""
+    return 0.5 + (expit(log_odds) - 0.5) * (1 - 2 * doubt[1 * (log_odds > 0)])
+
+
 @dataclass(frozen=True)
 class Calibration:
     """Pairs are (negative class, positive class)."""
@@ -26,43 +31,39 @@ class Calibration:
 
     @classmethod
     def fit(cls, scores: np.ndarray, positive: np.ndarray, groups: np.ndarray) -> "Calibration":
-        """Platt's logistic fit with softened targets, a positive slope and weak priors."""
+        """Platt's fit with softened targets. Weak priors keep the slope positive, and the
+        threshold near the score's own zero.
+        """
         counts = np.array([(~positive).sum(), positive.sum()])
         # Tissues of one patient are neither independent nor copies: take the geometric mean.
         effective = np.sqrt(
             counts * [len(np.unique(groups[side])) for side in (~positive, positive)]
         )
         targets = np.where(positive, 1 - 1 / (counts[1] + 2), 1 / (counts[0] + 2))
-        unit = scores.std() or 1.0
-        x, prior = (scores - scores.mean()) / unit, logit(positive.mean())
+        doubt, unit, prior = 0.5 / (effective + 1), scores.std() or 1.0, logit(positive.mean())
 
         def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
             slope, shift = np.exp(point[0]), point[1]
-            log_odds = slope * x + shift + prior
-            residuals = expit(log_odds) - targets
-            loss = np.logaddexp(0, log_odds).sum() - targets @ log_odds
-            penalty = slope**2 / 100 - point[0] / 4 + shift**2 / 8
-            gradient = [
-                slope * (residuals @ x) + slope**2 / 50 - 1 / 4,
-                residuals.sum() + shift / 4,
-            ]
-            return loss + penalty, np.array(gradient)
+            log_odds = slope * scores / unit + shift + prior
+            p, plain = _bounded(log_odds, doubt), expit(log_odds)
+            loss = -(targets @ np.log(p) + (1 - targets) @ np.log1p(-p))
+            steepness = (1 - 2 * doubt[1 * (log_odds > 0)]) * plain * (1 - plain)
+            pull = (p - targets) / (p * (1 - p)) * steepness
+            penalty = slope**2 / 100 - point[0] / 4 + shift**2 / 4
+            by_slope = slope * (pull @ scores) / unit + slope**2 / 50 - 1 / 4
+            return loss + penalty, np.array([by_slope, pull.sum() + shift / 2])
 
-        best = optimize.fmin_l_bfgs_b(
-            objective, np.zeros(2), bounds=[(-9, 6), (-50, 50)], factr=10
-        )[0]
-        slope = float(np.exp(best[0]) / unit)
-        intercept = float(best[1] + prior - slope * scores.mean())
+        bounds = [(-9, 6), (-50, 50)]
+        best = optimize.fmin_l_bfgs_b(objective, np.zeros(2), bounds=bounds, factr=10)[0]
+        slope, intercept = float(np.exp(best[0]) / unit), float(best[1] + prior)
         held_out = (np.sort(slope * scores[side] + intercept) for side in (~positive, positive))
-        return cls(slope, intercept, 0.5 / (effective + 1), float(positive.mean()), *held_out)
+        return cls(slope, intercept, doubt, float(positive.mean()), *held_out)
 
     def log_odds(self, scores: np.ndarray) -> np.ndarray:
         return self.slope * scores + self.intercept
 
     def probabilities(self, log_odds: np.ndarray, prevalence: float | None = None) -> np.ndarray:
-        """A cohort of n cannot vouch for odds much beyond n to 1, whatever the score."""
-        doubt = np.where(log_odds > 0, self.doubt[1], self.doubt[0])
-        bounded = 0.5 + (expit(log_odds) - 0.5) * (1 - 2 * doubt)
+        bounded = _bounded(log_odds, self.doubt)
         if prevalence is None:
             return bounded
         return expit(logit(bounded) + logit(prevalence) - logit(self.prevalence))

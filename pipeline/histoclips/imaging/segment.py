@@ -18,7 +18,7 @@ from histoclips.imaging.stain import nuclear_signal
 from histoclips.imaging.watershed import nuclear_threshold, watershed_labels
 
 NUCLEUS_MICRONS = learned.DIAMETER * learned.MICRONS_PER_PIXEL
-_SMALLEST_AREA = 0.08  # of the squared typical diameter
+_SMALLEST_AREA = 0.15  # of the squared typical diameter; smaller objects are debris or grazing cuts
 _TOLERATED_ZOOM = 1.12  # the network was trained on more scale variation than this
 
 
