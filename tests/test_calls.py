@@ -105,3 +105,10 @@ def test_recognising_a_patient_earns_no_confidence():
     sets = list(rng.normal(0, 2, (24, 1, 10))[patients] + rng.standard_normal((72, 30, 10)))
     calls = CalibratedCLIPS().fit(sets, patients % 2, groups=patients).call(sets)
     assert np.mean(calls == "indeterminate") > 0.8
+
+
+def test_a_constant_score_gives_the_prevalence():
+    calibration = Calibration.fit(np.full(15, 0.1 + 0.2), np.arange(15) < 6, np.arange(15))
+    assert calibration.probabilities(calibration.log_odds(np.array([0.3])))[0] == pytest.approx(
+        0.4, abs=0.03
+    )

@@ -82,6 +82,7 @@ def test_workbook(folder):
         (SHEET.replace("label", "class"), "no column 'label'"),
         (SHEET.replace("patient", "Label"), "appears twice"),
         (SHEET.replace("0.25", "0,25"), "line 2: 6 cells"),
+        (SHEET.replace("0.25", '"0.25'), "never closed"),
         (SHEET.replace("0.5", "half"), "line 3.*'half' is not a number"),
         (SHEET.replace("benign", "malignant"), "only one class"),
         (SHEET.replace("benign", ""), "no label for '007'"),
@@ -190,3 +191,27 @@ def test_file_keys_never_collide():
     assert all(
         key[0].isalnum() and key.isascii() and "/" not in key and len(key) < 90 for key in keys
     )
+
+
+def test_a_folder_with_the_users_own_files_is_refused(tmp_path):
+    config = write_cohort(tmp_path, results=".")
+    (tmp_path / "predictions.csv").write_text("mine")
+    with pytest.raises(InputError, match="not written by histoclips"):
+        check(load_config(config))
+
+
+def test_masks_in_sub_folders_go_to_their_own_images(tmp_path):
+    for name in ("img/a/1.png", "img/b/1.png", "msk/a/1.png", "msk/b/1.png"):
+        (tmp_path / name).parent.mkdir(parents=True)
+        (tmp_path / name).touch()
+    write_sheet(tmp_path / "s.csv", [{"tissue": "t", "path": "img", "mask": "msk"}])
+    (tissue,) = read_cohort(tmp_path / "s.csv", labelled=False).tissues
+    assert [source.mask.parent.name for source in tissue.sources] == ["a", "b"]
+
+
+def test_a_batch_by_label_may_have_a_further_label(tmp_path):
+    for name in ("benign/p/1.png", "unknown/q/1.png", "unknown/r/1.png"):
+        (tmp_path / name).parent.mkdir(parents=True)
+        (tmp_path / name).touch()
+    batch = read_cohort(tmp_path, labelled=False, labels=("benign", "malignant"))
+    assert [tissue.name for tissue in batch.tissues] == ["p", "q", "r"]

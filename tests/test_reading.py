@@ -135,3 +135,10 @@ def test_a_png_header_that_lies_is_refused(tmp_path, side):
     (tmp_path / "a.png").write_bytes(content)
     with pytest.raises(InputError, match="too large"):
         whole(tmp_path / "a.png")
+
+
+def test_dim_fluorescence_keeps_its_scale(tmp_path):
+    for brightest in (250, 262):
+        image = np.pad(np.full((4, 4), brightest, np.uint16), 8)
+        tifffile.imwrite(tmp_path / "a.tif", image)
+        np.testing.assert_array_equal(whole(tmp_path / "a.tif")[0], image)

@@ -54,8 +54,10 @@ def test_a_label_image_and_its_geojson_agree(real_data):
 
 
 def test_exported_tables(real_data):
-    names, _, _ = read_feature_table(real_data / "formats/cellprofiler_Nuclei.csv", "t", Table())
+    names, _, _ = read_feature_table(
+        Source(real_data / "formats/cellprofiler_Nuclei.csv"), "t", Table()
+    )
     assert "AreaShape_Area" in names
     assert not [n for n in names if any(w in n for w in ("Location", "Box", "Center", "Object"))]
     with pytest.raises(InputError, match="has no measurements"):
-        read_feature_table(real_data / "formats/qupath_detections.tsv", "t", Table())
+        read_feature_table(Source(real_data / "formats/qupath_detections.tsv"), "t", Table())

@@ -111,11 +111,17 @@ def test_masks_from_other_tools(tmp_path, kind):
     assert found.max() == LABELS.max() and overlap(found, LABELS) == 1
 
 
-def test_a_mask_of_the_wrong_size_is_named(tmp_path):
-    source = Source(saved(tmp_path / "a.png", RGB), saved(tmp_path / "m.tif", LABELS[1:]))
-    segmented, _ = segment(source)
-    assert not segmented.nuclei
-    assert "m.tif: the mask's size is 320 x 255" in segmented.skipped["a.png"]
+@pytest.mark.parametrize(
+    ("mask", "message"),
+    [
+        (LABELS[1:], "m.tif: the mask's size is 320 x 255"),
+        (255 * (LABELS == 0), "Make the background 0"),
+        ((LABELS % 2 + 1) * (LABELS > 0), "seem to be classes"),
+    ],
+)
+def test_a_bad_mask_is_named(tmp_path, mask, message):
+    segmented, _ = segment(Source(saved(tmp_path / "a.png", RGB), saved(tmp_path / "m.tif", mask)))
+    assert not segmented.nuclei and message in segmented.skipped["a.png"]
 
 
 @pytest.mark.parametrize("kind", ["colour", "watershed", "grey", "fluorescent", "segmented"])

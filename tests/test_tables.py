@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from histoclips.cohort.config import Table
+from histoclips.cohort.tissues import Source
 from histoclips.errors import InputError
 from histoclips.features.measured import Measured
 from histoclips.features.space import NamedFeatures
@@ -10,9 +11,9 @@ from histoclips.features.tables import is_bookkeeping, read_feature_table
 CLEAN = "Object ID,Area,Solidity,Centroid X µm\n1,1234.5,0.9,5\n2,80,NaN,6\n"
 
 
-def read(tmp_path, text, tissue="t"):
+def read(tmp_path, text, tissue="t", shared=False):
     (tmp_path / "t.csv").write_text(text)
-    return read_feature_table(tmp_path / "t.csv", tissue, Table())[:2]
+    return read_feature_table(Source(tmp_path / "t.csv", shared=shared), tissue, Table())[:2]
 
 
 @pytest.mark.parametrize(
@@ -59,3 +60,17 @@ def test_columns_are_matched_by_name():
     np.testing.assert_array_equal(space.vectors(Measured(["B", "A"], values[:2])), [[2, 1]])
     with pytest.raises(InputError, match="lacks the column 'b'"):
         space.vectors(Measured(["a", "c"], values))
+
+
+def test_a_label_hidden_in_a_column_is_no_feature():
+    tissues = [Measured(["area", "grade"], np.array([[1.0, k], [2, k]])) for k in (0, 1)]
+    space = NamedFeatures.fit(tissues, own_features=False)
+    assert (space.names, space.unused(tissues[0])) == (["area"], ["grade"])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"), [(CLEAN, "no column 'tissue'"), ("tissue,a\nu,1\n", "not 't'")]
+)
+def test_a_shared_table_never_lends_another_tissues_rows(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, text, shared=True)

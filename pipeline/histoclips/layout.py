@@ -6,6 +6,7 @@
 
 from pathlib import Path
 
+OWNER = ".histoclips"  # says which command writes here
 PLAN = "work/plan.json"
 LOCK = "work/lock"
 FINGERPRINTS = "work/fingerprints.json"
@@ -39,6 +40,7 @@ SIMULATION_TABLE = "simulations/errors.csv"
 SIMULATION_FIGURE = "simulations/{key}.png"
 SIMULATION_FIGURES = ("scenario1", "scenario2", "scenario3", "toy", "set_size", "dependence")
 
+OWN_FOLDERS = ("work", "reports", "outlines", "evaluation", "model", "simulations")
 TISSUE_FILES = (SEGMENTED, MEASURED, OUTLINES, REPORT, REPORT_DATA)
 
 

@@ -40,7 +40,8 @@ class Calibration:
             counts * [len(np.unique(groups[side])) for side in (~positive, positive)]
         )
         targets = np.where(positive, 1 - 1 / (counts[1] + 2), 1 / (counts[0] + 2))
-        doubt, unit, prior = 0.5 / (effective + 1), scores.std() or 1.0, logit(positive.mean())
+        doubt, unit, prior = 0.5 / (effective + 1), scores.std(), logit(positive.mean())
+        unit = unit if unit > 1e-9 else np.inf  # a constant score says nothing
 
         def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
             slope, shift = np.exp(point[0]), point[1]

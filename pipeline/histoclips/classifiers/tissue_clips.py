@@ -8,11 +8,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from sklearn.linear_model import RidgeCV
 
 from histoclips.classifiers.base import RuleList, SetClassifier
 from histoclips.classifiers.sets import Scaling, Sets
 from histoclips.lp.dantzig import factored_dantzig_path
 
+_MEAN, _SPREAD, _PAIR = range(3)
 _PRIOR_SETS = 4  # weight of the typical variance when a statistic's own is estimated
 
 
@@ -80,6 +82,24 @@ def _moderated_deviations(statistics: np.ndarray, kinds: np.ndarray) -> np.ndarr
     return np.where(deviations > 1e-9, deviations, np.inf)
 
 
+def _predictive_share(z: np.ndarray, positive: np.ndarray) -> float:
+    """The leave-one-out R squared of a ridge regression on the label."""
+    if len(z) < 4:
+        return 0.0
+    fitted = RidgeCV(z.shape[1] * np.array([0.1, 1, 10])).fit(z, positive.astype(float))
+    return max(1 + fitted.best_score_ / positive.var(), 0.0)
+
+
+def _direction(z: np.ndarray, positive: np.ndarray, ridge: float, levels: np.ndarray) -> np.ndarray:
+    """The LP's solutions, each scaled to put the classes two apart, and averaged."""
+    high, low = z[positive].mean(axis=0), z[~positive].mean(axis=0)
+    factor = (z - np.where(positive[:, None], high, low)) / np.sqrt(max(len(z) - 2, 1))
+    path = factored_dantzig_path(factor, ridge, high - low, levels * np.abs(high - low).max())
+    gaps = path @ (high - low)
+    useful = gaps > 1e-12
+    return (2 * path[useful] / gaps[useful, None]).sum(axis=0) / max(useful.sum(), 1)
+
+
 class TissueCLIPS(SetClassifier):
     """A set classifier for sets that differ from each other within a class.
 
@@ -87,10 +107,10 @@ class TissueCLIPS(SetClassifier):
     within-class covariance plus `ridge`, it solves min |w|_1 subject to |Bw - d|_inf <= lambda, and
     averages w over `lambdas`, given as shares of max |d|. Averaging replaces tuning, which a few
     dozen sets cannot support; `tuning` sets are accepted and not needed. By default the ridge and
-    the smallest lambda fall as sets are added.
+    the smallest lambda fall as sets are added. A second LP, without the pairs, is mixed in.
 
     `shrinkage` is the weight of the average covariance, in observations per feature. At most
-    `max_terms` covariance entries enter the LP, those with the largest |d|: by default 50 per set,
+    `max_pairs` pairs enter the LP, those with the largest |d|: by default 50 per set,
     up to 2,000. Fewer is faster, but loses terms that serve to cancel batch effects. The training
     classes have mean scores -1 and +1.
     """
@@ -104,13 +124,13 @@ class TissueCLIPS(SetClassifier):
         ridge: float | None = None,
         shrinkage: float = 1.0,
         eps: float = 0.1,
-        max_terms: int | None = None,
+        max_pairs: int | None = None,
     ) -> None:
         self.lambdas = lambdas
         self.ridge = ridge
         self.shrinkage = shrinkage
         self.eps = eps
-        self.max_terms = max_terms
+        self.max_pairs = max_pairs
 
     def _grid(self, sets: Sets, positive: np.ndarray) -> RuleList:
         scaling = Scaling.fit(sets)
@@ -126,7 +146,7 @@ class TissueCLIPS(SetClassifier):
         ridge = 0.05 + 10 / n if self.ridge is None else self.ridge
         default_levels = np.geomspace(0.35, min(0.2, 1.4 / np.sqrt(n)), 3)
         levels = default_levels if self.lambdas is None else np.atleast_1d(self.lambdas)
-        kinds = np.concatenate([np.zeros(p), 1 + (rows != columns)])
+        kinds = np.append(np.full(p, _MEAN), np.where(rows == columns, _SPREAD, _PAIR))
         weights = self._weights(statistics, positive, kinds, ridge, levels)
 
         midpoint = (statistics[positive].mean(axis=0) + statistics[~positive].mean(axis=0)) / 2
@@ -145,17 +165,19 @@ class TissueCLIPS(SetClassifier):
         levels: np.ndarray,
     ) -> np.ndarray:
         deviations = _moderated_deviations(statistics, kinds)
-        high, low = statistics[positive].mean(axis=0), statistics[~positive].mean(axis=0)
-        difference = (high - low) / deviations
-        ranks = np.argsort(np.where(kinds == 0, -np.inf, -np.abs(difference)), kind="stable")
-        terms = min(2000, 50 * len(statistics)) if self.max_terms is None else self.max_terms
-        used = np.sort(ranks[: (kinds == 0).sum() + terms])
-        difference = difference[used]
-        residuals = statistics[:, used] - np.where(positive[:, None], high[used], low[used])
-        factor = residuals / deviations[used] / np.sqrt(max(len(statistics) - 2, 1))
-        path = factored_dantzig_path(factor, ridge, difference, levels * np.abs(difference).max())
-        gaps = path @ difference
-        weights, useful = np.zeros(len(kinds)), gaps > 1e-12
-        if useful.any():
-            weights[used] = (2 * path[useful] / gaps[useful, None]).mean(axis=0)
+        z = statistics / deviations
+        gaps = np.abs(z[positive].mean(axis=0) - z[~positive].mean(axis=0))
+        ranks = np.argsort(np.where(kinds == _PAIR, -gaps, -np.inf), kind="stable")
+        pairs = min(2000, 50 * len(z)) if self.max_pairs is None else self.max_pairs
+        single = np.flatnonzero(kinds != _PAIR)
+        every = np.sort(ranks[: len(single) + pairs])
+
+        # Pairs outnumber the rest twenty to one and can drown them in noise. So a second LP
+        # leaves them out, and counts for as much as it can predict.
+        alone, together = _predictive_share(z[:, single], positive), _predictive_share(z, positive)
+        share = alone**2 / (alone**2 + max(together, 0.4) ** 2)
+        weights = np.zeros(len(kinds))
+        weights[every] = (1 - share) * _direction(z[:, every], positive, ridge, levels)
+        deeper = levels.min() * np.array([1, 0.5, 0.25])
+        weights[single] += share * _direction(z[:, single], positive, ridge, deeper)
         return weights / deviations

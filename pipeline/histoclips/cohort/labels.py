@@ -100,4 +100,12 @@ def settle_groups(cohort: Cohort, group_by: str) -> tuple[str, list[str]]:
             f"Some values of '{column}' differ only in case or spacing, and count as different "
             "groups. If they are the same, spell them alike."
         )
+    patients = {
+        (t.columns.get("patient", ""), g) for t, g in zip(cohort.tissues, groups, strict=True)
+    }
+    if divided := [p for p, n in Counter(p for p, _ in sorted(patients) if p).items() if n > 1]:
+        cohort.notices.append(
+            f"Patient {listing(divided)} is in several groups of '{column}', and so can be on both "
+            "sides of a split. The held-out figures may be too good."
+        )
     return column, groups

@@ -107,6 +107,11 @@ def read_table(
                 f"{path}, line {line}: {len(cells)} cells under {len(header)} column names. "
                 f"Put quotes around a value that contains '{delimiter}'."
             )
+        if delimiter and any("\n" in c and c.count(delimiter) >= len(header) - 1 for c in cells):
+            raise InputError(
+                f"{path}, up to line {line}: a quotation mark is never closed, and swallows the "
+                "rows after it. Close or remove it."
+            )
         if cells != header:
             body.append((line, (cells + [""] * len(header))[: len(header)]))
     return TextTable(path, header, body, delimiter, notices)

@@ -2,7 +2,8 @@
 
 import math
 import os
-from dataclasses import dataclass, field
+from collections import Counter
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,11 +23,14 @@ class Source:
     mask: Path | None = None
     regions: Path | None = None
     microns_per_pixel: float | None = None
+    shared: bool = False  # a table that other tissues name too
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> "Source":
         mask, regions = (Path(values[key]) if values[key] else None for key in ("mask", "regions"))
-        return cls(Path(values["path"]), mask, regions, values["microns_per_pixel"])
+        return cls(
+            Path(values["path"]), mask, regions, values["microns_per_pixel"], values["shared"]
+        )
 
     def files(self) -> list[Path]:
         return [path for path in (self.path, self.mask, self.regions) if path]
@@ -97,13 +101,21 @@ def _companions(images: list[Path], path: Path | None, place: str) -> list[Path 
                 "with a file for each image, or give each image its own row."
             )
         return [path]
-    by_stem = {file.stem.casefold(): file for file in paths.files_below(path)}
+    by_stem: dict[str, list[Path]] = {}
+    for file in paths.files_below(path):
+        by_stem.setdefault(file.stem.casefold(), []).append(file)
     found: list[Path | None] = []
     for image in images:
         stems = [image.stem.casefold() + end for end in ("_mask", "_labels", "")]
-        found.append(next((by_stem[stem] for stem in stems if stem in by_stem), None))
-        if found[-1] in (None, image):
-            raise InputError(f"{place}: {path} has no file named like {image.name}. Add one.")
+        alike = [file for stem in stems for file in by_stem.get(stem, []) if file != image]
+        if len(alike) > 1:
+            alike = [file for file in alike if file.parent.name == image.parent.name] or alike
+        if len(alike) != 1:
+            raise InputError(
+                f"{place}: {path} has {len(alike)} files named like {image.name}, and needs "
+                "exactly one. Add or rename files, or give each image its own row."
+            )
+        found.append(alike[0])
     return found
 
 
@@ -178,7 +190,13 @@ def _read_sheet(cohort: Cohort, labelled: bool, tables: bool) -> None:
                 f"{place}: {row['path']} is listed twice for '{tissue.name}'. Delete one row."
             )
         tissue.sources += sources
-    cohort.tissues += tissues.values()
+    uses = Counter(source.path for tissue in tissues.values() for source in tissue.sources)
+    for tissue in tissues.values():
+        shared = [
+            uses[source.path] > 1 and paths.is_table(source.path) for source in tissue.sources
+        ]
+        tissue.sources = [replace(s, shared=x) for s, x in zip(tissue.sources, shared, strict=True)]
+        cohort.tissues.append(tissue)
 
 
 def _read_folder(cohort: Cohort, folder: Path, label: str, tables: bool) -> None:
@@ -227,7 +245,7 @@ def read_cohort(
 ) -> Cohort:
     """Read a sheet or a folder, collecting problems. `tables` prefers tables to images.
 
-    A folder is <label>/<tissue>/ if `labelled` or if its sub-folders are named after `labels`,
+    A folder is <label>/<tissue>/ if `labelled` or if a sub-folder is named after one of `labels`,
     and <tissue>/ otherwise.
     """
     if not origin.exists():
@@ -238,7 +256,7 @@ def read_cohort(
     cohort = Cohort(origin, [], [], Problems())
     if origin.is_dir():
         names = {entry.name.casefold() for entry in paths.entries(origin) if entry.is_dir()}
-        by_label = bool(names) and names <= {label.casefold() for label in labels}
+        by_label = bool(names & {label.casefold() for label in labels})
         _read_tree(cohort, labelled or by_label, tables)
     else:
         _read_sheet(cohort, labelled, tables)

@@ -38,9 +38,22 @@ class NamedFeatures:
         usual = {key for key, count in counts.items() if count > len(tissues) / 2}
         alike = [columns for columns in filled if len(usual & set(columns)) > len(usual) / 2]
         names = [n for key, n in alike[0].items() if all(key in c for c in alike)] if alike else []
+        # A number that all nuclei of a tissue share, such as a grade, describes no nucleus and
+        # may be the label itself.
+        varying = {
+            column_key(name)
+            for t in tissues
+            for name, column in zip(t.names, t.values.T, strict=True)
+            if np.fmax.reduce(column) > np.fmin.reduce(column)
+        }
+        names = [name for name in names if column_key(name) in varying or not varying]
         if not names:
             raise InputError("The tables share no filled measurement column. Export them alike.")
         return cls(names, np.zeros(len(names), bool))
+
+    def unused(self, tissue: Measured) -> list[str]:
+        used = set(map(column_key, self.names))
+        return [name for name in tissue.names if column_key(name) not in used]
 
     def vectors(self, tissue: Measured) -> np.ndarray:
         """The chosen columns, without rows that lack a value."""

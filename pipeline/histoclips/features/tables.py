@@ -2,13 +2,13 @@
 
 import re
 from itertools import takewhile
-from pathlib import Path
 
 import numpy as np
 
 from histoclips.cohort.config import Table
 from histoclips.cohort.numbers import is_missing, is_numeral, parse_columns
 from histoclips.cohort.tabular import Row, TextTable, column_key, read_table
+from histoclips.cohort.tissues import Source
 from histoclips.errors import InputError, listing
 
 # Words that make a column an identifier, a position or a bounding box wherever they stand.
@@ -68,23 +68,37 @@ def _drop_other_rows(table: TextTable) -> None:
         table.rows[:] = [row for row in table.rows if row[0] not in others]
 
 
+def _keep_own_rows(table: TextTable, tissue: str, column: str, shared: bool) -> None:
+    keys = [column_key(name) for name in table.header]
+    if column_key(column) not in keys:
+        if shared:
+            raise InputError(
+                f"{table.path}: several tissues name this table, but it has no column '{column}'. "
+                "Set table.tissue_column to the column that holds their names."
+            )
+        return
+    owner = keys.index(column_key(column))
+    owners = {cells[owner] for _, cells in table.rows}
+    if shared or len(owners) > 1:
+        table.rows[:] = [row for row in table.rows if row[1][owner] == tissue]
+        if not table.rows:
+            raise InputError(
+                f"{table.path}: column '{column}' names {listing(sorted(owners))}, but not "
+                f"'{tissue}'. Use the sheet's tissue names, or set table.tissue_column."
+            )
+
+
 def read_feature_table(
-    path: Path, tissue: str, settings: Table
+    source: Source, tissue: str, settings: Table
 ) -> tuple[list[str], np.ndarray, list[str]]:
     """Feature names, this tissue's rows with NaN where a value is missing, and notices."""
+    path = source.path
     table = read_table(path, _header, "no header row found. The first row must name the columns.")
     _drop_other_rows(table)
     keys = [column_key(name) for name in table.header]
-    if column_key(settings.tissue_column) in keys:
-        owner = keys.index(column_key(settings.tissue_column))
-        owners = {cells[owner] for _, cells in table.rows}
-        if len(owners) > 1:
-            table.rows[:] = [row for row in table.rows if row[1][owner] == tissue]
-            if not table.rows:
-                raise InputError(
-                    f"{path}: column '{table.header[owner]}' names {listing(sorted(owners))}, but "
-                    f"not '{tissue}'. Use the sheet's tissue names, or set table.tissue_column."
-                )
+    _keep_own_rows(table, tissue, settings.tissue_column, source.shared)
+    if absent := [name for name in settings.exclude_columns if column_key(name) not in keys]:
+        table.notices.append(f"table.exclude_columns names {listing(absent)}, which a table lacks.")
     if not table.rows:
         raise InputError(f"{path}: has no rows. Export the measurements again.")
     excluded = {column_key(name) for name in (*settings.exclude_columns, settings.tissue_column)}

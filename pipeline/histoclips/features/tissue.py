@@ -68,7 +68,7 @@ def measure_tables(
     spelling: dict[str, str] = {}
     for source in sources:
         try:
-            names, values, notices = read_feature_table(source.path, tissue, settings)
+            names, values, notices = read_feature_table(source, tissue, settings)
         except InputError as error:
             note_skipped(measured.skipped, source.path.name, str(error))
             continue

@@ -49,9 +49,17 @@ def _label_image(path: Path, shape: tuple[int, int], plane: int) -> np.ndarray:
         ) from None
     if values.shape[2] >= 3:
         labels = values[..., :3].astype(np.int64) @ np.array([1 << 32, 1 << 16, 1])
-    if (labels[labels > 0] == labels.max()).all():
-        return ndimage.label(labels)[0]
-    return compact_labels(labels)[0]
+    parts, _ = ndimage.label(labels)
+    areas = np.bincount(parts.ravel(), minlength=2)[1:]
+    if areas.max() > parts.size / 2 and np.count_nonzero(parts[[0, 0, -1, -1], [0, -1, 0, -1]]) > 2:
+        raise InputError(f"{path}: one object covers most of the mask. Make the background 0.")
+    kinds = len(np.unique(labels[labels > 0]))
+    if 1 < kinds <= min(8, (areas >= 10).sum() / 2):
+        raise InputError(
+            f"{path}: its {kinds} values seem to be classes, each on many objects. Give each "
+            "nucleus its own label, or export the nuclei alone as a binary image."
+        )
+    return parts if kinds <= 1 else compact_labels(labels)[0]
 
 
 def _outlined(path: Path, shape: tuple[int, int]) -> Iterator[tuple[Box, np.ndarray]]:

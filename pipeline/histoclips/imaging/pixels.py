@@ -16,8 +16,12 @@ def full_scale(pixels: np.ndarray) -> float:
     highest = float(np.nanmax(pixels, initial=0))
     if pixels.dtype.kind == "f" and highest <= 2:
         return 1
-    # Brightfield reaches white, which reveals a 10- to 14-bit camera. Dim fluorescence does not.
-    depths = (8, 10, 12, 14, 16) if pixels.ndim == 3 else (8, 16)
+    # Brightfield reaches white, which reveals a 10- to 14-bit camera. A dark-ground image does
+    # not, and guessing would put a dim one and a bright one on different scales.
+    brightfield = pixels.ndim == 3 or np.median(pixels[::4, ::4]) > highest / 2
+    if pixels.dtype == np.uint16 and not (brightfield and highest > 0):
+        return GREY_MAX
+    depths = (8, 10, 12, 14, 16) if brightfield else (8, 16)
     return next((2**bits - 1 for bits in depths if highest <= 2**bits - 1), highest)
 
 

@@ -8,8 +8,10 @@ import numpy as np
 from histoclips.classifiers.sets import Sets
 from histoclips.cohort.config import Config
 from histoclips.cohort.tissues import Tissue
+from histoclips.errors import listing
 from histoclips.evaluation.caller import Assessment, Caller
 from histoclips.features.measured import Measured
+from histoclips.features.space import NamedFeatures
 from histoclips.model.explanation import Explanation, ranked_terms
 from histoclips.model.frozen import FrozenModel
 from histoclips.report.wording import Glossary
@@ -67,6 +69,12 @@ def _drivers(explanation: Explanation, caller: Caller, glossary: Glossary) -> di
     }
 
 
+def _unused_columns(measured: Measured, caller: Caller) -> list[str]:
+    unused = caller.space.unused(measured) if isinstance(caller.space, NamedFeatures) else []
+    why = "constant within each training tissue, or absent or over 20% empty in one"
+    return [f"Columns not used, as they are {why}: {listing(unused, 30)}."] if unused else []
+
+
 def _thinned(scores: np.ndarray) -> np.ndarray:
     return scores[np.linspace(0, len(scores) - 1, min(len(scores), _TRAINING_POINTS)).astype(int)]
 
@@ -105,7 +113,7 @@ def tissue_data(
         "n_scored": len(vectors),
         "n_found": measured.found,
         "methods": measured.methods,
-        "notices": measured.notices,
+        "notices": measured.notices + _unused_columns(measured, caller),
         "files": measured.files,
         "digests": measured.digests,
         "shifts": caller.quality.deviations(measured),

@@ -32,7 +32,7 @@ def check(config: Config) -> Request:
             for source in tissue.sources:
                 try:
                     if config.input == "table":
-                        read_feature_table(source.path, tissue.name, config.table)
+                        read_feature_table(source, tissue.name, config.table)
                     elif config.input != "auto":
                         _check_image(source)
                 except InputError as error:

@@ -8,7 +8,7 @@ from histoclips import layout
 from histoclips.files import PARTIAL_SUFFIX
 from histoclips.workflow.plan import Plan
 
-_WRITTEN_FOLDERS = ("work", "reports", "outlines", "evaluation", "model", "simulations")
+_SUMMARIES = (layout.PREDICTIONS, layout.INDEX, layout.INDEX_DATA)
 
 
 def _remove(path: Path) -> None:
@@ -30,12 +30,15 @@ def _remove_departed_tissues(plan: Plan, place: str) -> None:
 def clear_stale(plan: Plan, outputs_to_redo: Iterable[str]) -> None:
     """If the run then fails or is killed, results are missing and not out of date."""
     _remove(Path(layout.FAILURES))
-    for output in outputs_to_redo:
+    outputs = set(outputs_to_redo)
+    if outputs & {layout.MODEL, layout.SUMMARY}:  # even if this run's target stops there
+        outputs |= {pattern.format(place=place) for pattern in _SUMMARIES for place in plan.tissues}
+    for output in outputs:
         if not output.startswith("work/"):
             _remove(Path(output))
     for place in plan.tissues:
         _remove_departed_tissues(plan, place)
-        leftovers = [f"{place}{folder}/**/" for folder in _WRITTEN_FOLDERS] + [place]
+        leftovers = [f"{place}{folder}/**/" for folder in layout.OWN_FOLDERS] + [place]
         for prefix in leftovers:
             for partial in Path().glob(f"{prefix}.*.????????{PARTIAL_SUFFIX}"):
                 _remove(partial)

@@ -6,7 +6,9 @@ from contextlib import redirect_stderr
 from pathlib import Path
 from typing import Any
 
+from histoclips import layout
 from histoclips.errors import InputError
+from histoclips.files import write_text
 from histoclips.workflow import bundle
 from histoclips.workflow.hooks import PLANNED_VARIABLE
 from histoclips.workflow.lock import lock_results
@@ -26,6 +28,7 @@ _TALKATIVE = (
 
 def prepare(request: Request) -> Plan:
     show_lines("Note", (notice for cohort in request.cohorts() for notice in cohort.notices))
+    write_text(request.config.results / layout.OWNER, f"{request.command}\n")
     lock_results(request.config.results)
     return make_plan(request)
 

@@ -13,7 +13,6 @@ from typing import Any
 from histoclips import layout
 from histoclips.cohort.checksums import Fingerprints
 from histoclips.cohort.tissues import Cohort, Source, Tissue
-from histoclips.errors import InputError
 from histoclips.files import plain, read_json, to_json, write_bytes
 from histoclips.paper.settings import all_settings
 from histoclips.workflow.code_versions import code_version
@@ -157,12 +156,6 @@ class _Planner:
 
 def make_plan(request: Request) -> Plan:
     """Write the job descriptions and the plan. The caller holds the lock on the results."""
-    path = request.config.results / layout.PLAN
-    if path.exists() and read_json(path)["trains"] != (request.training is not None):
-        held = "`histoclips classify`" if request.training else "a training run"
-        raise InputError(
-            f"{request.config.results}: holds the results of {held}. Choose another folder."
-        )
     plan = _Planner(request).everything()
-    _write_if_changed(path, to_json(vars(plan)).encode())
+    _write_if_changed(request.config.results / layout.PLAN, to_json(vars(plan)).encode())
     return plan

@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
 _KIND_PROBES = 5
 _KIND_WORDS = {"nuclei": "one nucleus per image", "fields": "fields or slides", "table": "tables"}
-_OWN_FOLDERS = ("work", "logs", "reports", "outlines", "evaluation", "model", "simulations")
 
 
 @dataclass
@@ -34,6 +33,10 @@ class Request:
     model: "FrozenModel | None" = None
     model_path: Path | None = None
     prevalence: float | None = None
+
+    @property
+    def command(self) -> str:
+        return "run" if self.model is None else "classify"
 
     def cohorts(self) -> list[Cohort]:
         return [*([self.training] if self.training else []), *self.batches.values()]
@@ -84,13 +87,15 @@ def _check_kind(config: Config, cohort: Cohort) -> None:
 
 
 def _check_results(request: Request) -> None:
-    """Inputs must lie where the run neither writes nor takes its own output for input."""
+    """A run must neither touch the user's files nor take its own output for input."""
     results = request.config.results.resolve()
     if results.exists() and not results.is_dir():
         raise InputError(f"{results}: is a file. Name a folder for the results.")
     places = [results, *(results / place for place in batch_places(list(request.batches)).values())]
     own = [
-        place / name for place in places for name in (*_OWN_FOLDERS, layout.at(layout.PREDICTIONS))
+        place / name
+        for place in places
+        for name in (*layout.OWN_FOLDERS, layout.at(layout.PREDICTIONS))
     ]
     prefixes = tuple(f"{path}/" for path in own)
     for cohort in request.cohorts():
@@ -100,6 +105,17 @@ def _check_results(request: Request) -> None:
             raise InputError(
                 f"The results folder {results} overlaps the input "
                 f"{clashes[0] if clashes else cohort.origin}. Choose a folder of its own."
+            )
+    owner = results / layout.OWNER
+    if owner.exists() and owner.read_text().strip() != request.command:
+        held = "a training run" if request.command == "classify" else "`histoclips classify`"
+        raise InputError(f"{results}: holds the results of {held}. Choose another folder.")
+    if not owner.exists() and not (results / layout.PLAN).exists():
+        foreign = [path for path in own if path.is_file() or any(path.glob("*"))]
+        if foreign:
+            raise InputError(
+                f"{foreign[0]} was not written by histoclips, and a run would write there. Choose "
+                "an empty folder for the results."
             )
 
 

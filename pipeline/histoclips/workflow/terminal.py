@@ -51,7 +51,10 @@ def show_summary(plan: Plan, targets: Iterable[str]) -> None:
     """Ends with the path of the main report, if this run brought it up to date."""
     results = Path(plan.results)
     if (named := set(targets)) and "all" not in named:
-        print(f"Done: {results / 'simulations' if named == {'simulations'} else results}")
+        if named == {"simulations"}:
+            print(f"Done: {results / 'simulations'}")
+        else:
+            print(f"Done: {results}. Later stages are not brought up to date by this target.")
         return
     indexes = {place: results / layout.at(layout.INDEX_DATA, place=place) for place in plan.tissues}
     finished = [place for place, path in indexes.items() if path.exists()]
