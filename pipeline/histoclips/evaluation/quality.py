@@ -10,7 +10,7 @@ from histoclips.features.measured import Measured
 # The least spread granted to each measure, on the log scale. A small or uniform cohort would
 # otherwise make every harmless difference look large.
 _LEAST_SPREAD = {"sharpness": 0.03, "diameter": 0.08, "red": 0.12, "green": 0.12, "blue": 0.12}
-_UNUSUAL, _FAR = 3.5, 5.0
+_UNUSUAL = 3.5
 _PIXEL_TOLERANCE = 1.25
 
 
@@ -79,11 +79,11 @@ class QualityReference:
         flags = []
         if z.get("sharpness", 0) < -_UNUSUAL:
             message = "The image is blurred, or more magnified, compared with the training images."
-            flags.append(Flag("blurred", message, z["sharpness"] < -_FAR))
+            flags.append(Flag("blurred", message, True))
         if abs(z.get("diameter", 0)) > _UNUSUAL:
             ratio = np.exp(logs["diameter"] - self.measures["diameter"][0])
             message = f"Nuclei are {ratio:.1f} times their usual width. Check the magnification."
-            flags.append(Flag("unusual_scale", message, abs(z["diameter"]) > _FAR))
+            flags.append(Flag("unusual_scale", message, True))
         if (stain := max(abs(z.get(name, 0)) for name in ("red", "green", "blue"))) > _UNUSUAL:
             message = "The nuclei are stained unlike those of the training tissues."
             flags.append(Flag("unusual_staining", message, stain > 2 * _UNUSUAL))

@@ -31,7 +31,7 @@ def measure_images(
         digests=[picture.digest for picture in pictures if picture.found],
         skipped=segmented.skipped,
         found=round(sum(picture.found / picture.searched_share for picture in pictures)),
-        methods=sorted({picture.method for picture in pictures}),
+        methods=sorted({picture.method for picture in pictures if picture.found}),
         pixel_sizes=list(dict.fromkeys(picture.microns_per_pixel for picture in pictures)),
         quality={"sharpness": segmented.sharpness} if segmented.sharpness else {},
     )
@@ -55,7 +55,10 @@ def measure_images(
             row += 1
     if tables:
         measured.values = np.vstack(tables)
-        measured.quality["diameter"] = 2 * np.sqrt(np.median(measured.values[:, 0]) / np.pi)
+        # Weighted by area, or the fragments of an over-magnified image would hide its large nuclei.
+        areas = measured.values[:, 0]
+        typical = np.quantile(areas, 0.5, weights=areas, method="inverted_cdf")
+        measured.quality["diameter"] = 2 * np.sqrt(typical / np.pi)
         measured.quality |= zip(("red", "green", "blue"), np.mean(stains, axis=0), strict=True)
     return measured, canvases if with_canvases else None
 

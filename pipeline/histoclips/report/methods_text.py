@@ -44,7 +44,7 @@ def _evaluation(model: FrozenModel, config: Config) -> str:
             "test nuclei come from tissues that were trained on."
         )
     return (
-        f"Performance was estimated by {settings.repeats} repeat(s) of {settings.folds}-fold "
+        f"Performance was estimated by {settings.repeats} × {settings.folds}-fold "
         f"cross-validation over {model.training.groups} groups of {settings.group_by}; "
         "scaling, any PCA, tuning, selection and calibration were fitted without the test groups."
     )
