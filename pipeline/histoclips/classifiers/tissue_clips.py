@@ -144,7 +144,7 @@ class TissueCLIPS(SetClassifier):
         ]
         statistics = np.hstack([scaling.points(sets.means), np.vstack(logs)])
         ridge = 0.05 + 10 / n if self.ridge is None else self.ridge
-        default_levels = np.geomspace(0.35, min(0.2, 1.4 / np.sqrt(n)), 3)
+        default_levels = np.geomspace(0.35, np.clip(1.4 / np.sqrt(n), 0.1, 0.2), 3)
         levels = default_levels if self.lambdas is None else np.atleast_1d(self.lambdas)
         kinds = np.append(np.full(p, _MEAN), np.where(rows == columns, _SPREAD, _PAIR))
         weights = self._weights(statistics, positive, kinds, ridge, levels)

@@ -69,7 +69,13 @@ def dantzig_paths(
 def factored_dantzig_path(
     factor: np.ndarray, ridge: float, target: np.ndarray, levels: np.ndarray
 ) -> np.ndarray:
-    """Solutions (level, column) for A = factor' factor + ridge I, which is never formed."""
+    """Solutions (level, column) for A = factor' factor + ridge I.
+
+    A is formed only if the factor is nearly as large, when building its rows would cost more.
+    """
+    if 4 * len(factor) > len(target):
+        dense = factor.T @ factor + ridge * np.eye(len(target))
+        return dantzig_paths(dense, target[None], levels)[0]
     factor = np.ascontiguousarray(factor)
     norms = np.sqrt(np.einsum("ij,ij->j", factor, factor) + ridge)
     cost = np.ones(len(target))
