@@ -49,7 +49,12 @@ def speeds(folder):
     greys = [
         ((255 - rgb[..., 0]).astype(np.uint32), labels.astype(np.uint32)) for rgb, labels in pairs
     ]
-    nyxus = Nyxus(["*ALL_INTENSITY*", "*BASIC_MORPHOLOGY*", "*ALL_GLCM*"], n_feature_calc_threads=1)
+    # With our 16 grey levels; its default makes it five times slower.
+    nyxus = Nyxus(
+        ["*ALL_INTENSITY*", "*BASIC_MORPHOLOGY*", "*ALL_GLCM*"],
+        n_feature_calc_threads=1,
+        coarse_gray_depth=16,
+    )
     count = sum(labels.max() for _, labels in pairs)
     ours = 1000 * timing.seconds(lambda: [measure_nuclei(*pair) for pair in pairs], 5) / count
     peer = 1000 * timing.seconds(lambda: [nyxus.featurize(*pair) for pair in greys]) / count

@@ -34,9 +34,9 @@ class Chromatin:
         pixels = np.concatenate([as_rgb(nucleus.pixels).reshape(-1, 3) for nucleus in nuclei])
         step = len(masks) // _COLOUR_SAMPLE + 1
         step = step if masks[::step].any() else 1
-        sample = pixels[::step][masks[::step]]
+        sample = pixels[::step].compress(masks[::step], axis=0)
         tables = np.outer(chromatin_weights(sample), DENSITY).astype(np.float32)
-        stain = DENSITY[sample].mean(axis=0, dtype=float)
+        stain = np.array([DENSITY[channel].mean(dtype=float) for channel in sample.T])
         return cls(weigh_channels(pixels, tables), masks, shapes, stain)
 
     def patches(self) -> list[tuple[np.ndarray, np.ndarray]]:

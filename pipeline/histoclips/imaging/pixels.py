@@ -74,9 +74,11 @@ def is_fluorescent(pixels: np.ndarray) -> bool:
     sample = pixels[::step, ::step]
     if pixels.ndim == 3:
         # Black fill around a brightfield image must not count, hence the test for blueness.
-        lit = sample[sample.max(axis=2) >= 60]
-        dim = len(lit) < sample.size / 6 and len(lit) > 0
-        return bool(dim and np.median(lit.min(axis=1)) < 0.25 * np.median(lit.max(axis=1)))
+        is_lit = np.maximum(np.maximum(sample[..., 0], sample[..., 1]), sample[..., 2]) >= 60
+        if not 0 < is_lit.mean() < 0.5:
+            return False
+        lit = sample[is_lit]
+        return bool(np.median(lit.min(axis=1)) < 0.25 * np.median(lit.max(axis=1)))
     low, middle, high = np.percentile(sample, [0.5, 50, 99.5])
     if high == low:
         low, high = sample.min(), sample.max()
