@@ -23,15 +23,25 @@ class Chromatin:
 
     @classmethod
     def of(cls, nuclei: list[Nucleus]) -> "Chromatin":
+        grey = all(nucleus.pixels.ndim == 2 for nucleus in nuclei)
+        pixels = [
+            n.pixels.reshape(-1, 1) if grey else as_rgb(n.pixels).reshape(-1, 3) for n in nuclei
+        ]
         masks = np.concatenate([nucleus.mask.ravel() for nucleus in nuclei])
-        shapes = np.array([nucleus.mask.shape for nucleus in nuclei])
-        if all(nucleus.pixels.ndim == 2 for nucleus in nuclei):
-            grey = np.concatenate([nucleus.pixels.ravel() for nucleus in nuclei])
+        return cls.of_packed(
+            np.concatenate(pixels), masks, np.array([n.mask.shape for n in nuclei])
+        )
+
+    @classmethod
+    def of_packed(cls, pixels: np.ndarray, masks: np.ndarray, shapes: np.ndarray) -> "Chromatin":
+        """`pixels` has a row per pixel: one grey value, or three colours."""
+        if pixels.shape[1] == 1:
+            grey = pixels[:, 0]
             # Fluorescence and the paper's crops are bright already, and are left as they are.
             if masks.all() or grey[masks].mean() >= grey[~masks].mean():
                 density = grey / np.float32(GREY_MAX)
                 return cls(density, masks, shapes, np.full(3, density[masks].mean(), float))
-        pixels = np.concatenate([as_rgb(nucleus.pixels).reshape(-1, 3) for nucleus in nuclei])
+            pixels = as_rgb(pixels).reshape(-1, 3)
         step = len(masks) // _COLOUR_SAMPLE + 1
         step = step if masks[::step].any() else 1
         sample = pixels[::step].compress(masks[::step], axis=0)

@@ -254,13 +254,13 @@ def measure_patches(
     shapes: np.ndarray,
     steps: np.ndarray,
 ) -> np.ndarray:
-    """One row per nucleus, in pixels, then its centre (row, column) in its patch.
+    """One row per nucleus, in pixels.
 
     `chromatin` and `masks` hold the flattened patches end to end. `ordered` holds each nucleus's
     own values, sorted. `steps` is the distance at which texture is measured.
     """
     first_texture = SHAPE_COUNT + INTENSITY_COUNT
-    table = np.empty((len(shapes), first_texture + TEXTURE_COUNT + 2))
+    table = np.empty((len(shapes), first_texture + TEXTURE_COUNT))
     largest = (shapes[:, 0] * shapes[:, 1]).max()
     rows, columns = np.empty(largest, np.int64), np.empty(largest, np.int64)
     values, radii, levels = np.empty(largest), np.empty(largest), np.empty(largest, np.uint8)
@@ -290,7 +290,6 @@ def measure_patches(
         quantised = levels[: height * width].reshape(height, width)
         _cooccurrence(quantised, steps[index], counts, out[first_texture + 7 :])
         _cooccurrence(quantised, 3 * steps[index], counts, out[first_texture + 12 :])
-        out[-2], out[-1] = rows[:n].sum() / n, columns[:n].sum() / n
         start, first_value = stop, first_value + n
     return table
 
@@ -302,3 +301,32 @@ def weigh_channels(pixels: np.ndarray, tables: np.ndarray) -> np.ndarray:
     for k in range(len(pixels)):
         out[k] = tables[0, pixels[k, 0]] + tables[1, pixels[k, 1]] + tables[2, pixels[k, 2]]
     return out
+
+
+@kernel
+def pack_patches(
+    pixels: np.ndarray, labels: np.ndarray, count: int, margin: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The labels below `count` that occur, and their patches end to end: pixels, masks, shapes."""
+    height, width, channels = pixels.shape
+    low, high = np.full((count, 2), max(height, width)), np.zeros((count, 2), np.int64)
+    for row in range(height):
+        for column in range(width):
+            label = labels[row, column]
+            if label:
+                low[label, 0] = min(low[label, 0], max(row - margin, 0))
+                low[label, 1] = min(low[label, 1], max(column - margin, 0))
+                high[label, 0] = min(row + margin + 1, height)
+                high[label, 1] = max(high[label, 1], min(column + margin + 1, width))
+    present = np.flatnonzero(high[:, 0])
+    shapes = high[present] - low[present]
+    total, n = (shapes[:, 0] * shapes[:, 1]).sum(), 0
+    packed, masks = np.empty((total, channels), pixels.dtype), np.empty(total, np.bool_)
+    for label in present:
+        for row in range(low[label, 0], high[label, 0]):
+            for column in range(low[label, 1], high[label, 1]):
+                for channel in range(channels):
+                    packed[n, channel] = pixels[row, column, channel]
+                masks[n] = labels[row, column] == label
+                n += 1
+    return present, packed, masks, shapes

@@ -10,7 +10,7 @@ from histoclips.features.catalogue import BY_NAME, FEATURES
 from histoclips.features.chromatin import Chromatin
 from histoclips.imaging import learned
 from histoclips.imaging.masks import whole_labels
-from histoclips.imaging.nuclei import compact_labels, cut_nucleus, labelled_boxes
+from histoclips.imaging.nuclei import MARGIN, compact_labels
 from histoclips.imaging.pixels import as_grey, is_fluorescent, standard_pixels
 
 if TYPE_CHECKING:
@@ -19,12 +19,10 @@ if TYPE_CHECKING:
 _LENGTH_POWERS = np.array([feature.length_power for feature in FEATURES])
 
 
-def morphometry(
-    chromatin: Chromatin, pixel_sizes: np.ndarray, diameters: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The features, and each nucleus's centre in its patch.
+def morphometry(chromatin: Chromatin, pixel_sizes: np.ndarray, diameters: np.ndarray) -> np.ndarray:
+    """One row of features per nucleus.
 
-    Both arguments have one entry per nucleus. Texture is measured at a tenth of the cohort's
+    The two arrays have one entry per nucleus. Texture is measured at a tenth of the cohort's
     typical diameter, so that it means the same at every magnification.
     """
     ordered = kernels.gather(chromatin.density, chromatin.masks)
@@ -40,7 +38,7 @@ def morphometry(
     table = kernels.measure_patches(
         chromatin.density, chromatin.masks, ordered, chromatin.shapes, steps
     )
-    return table[:, :-2] * pixel_sizes[:, None] ** _LENGTH_POWERS, table[:, -2:]
+    return table * pixel_sizes[:, None] ** _LENGTH_POWERS
 
 
 def measure_nuclei(
@@ -61,12 +59,12 @@ def measure_nuclei(
     if pixels.ndim == 3 and is_fluorescent(pixels):
         pixels = as_grey(pixels)
     compact, names = compact_labels(whole_labels(given))
-    boxes = dict(labelled_boxes(compact))
+    compact, channels = np.ascontiguousarray(compact, np.int32), np.atleast_3d(pixels).copy()
+    present, *patches = kernels.pack_patches(channels, compact, len(names), MARGIN)
     values = np.empty((0, len(FEATURES)))
-    if boxes:
-        nuclei = [cut_nucleus(pixels, compact, label, box) for label, box in boxes.items()]
+    if len(present):
         stretch = learned.MICRONS_PER_PIXEL / microns_per_pixel if microns_per_pixel else 1.0
-        sizes = np.full(len(nuclei), microns_per_pixel or 1.0)
-        diameters = np.full(len(nuclei), learned.DIAMETER * stretch)
-        values, _ = morphometry(Chromatin.of(nuclei), sizes, diameters)
-    return pd.DataFrame(values, pd.Index(names[list(boxes)], name="label"), list(BY_NAME))
+        sizes = np.full(len(present), microns_per_pixel or 1.0)
+        diameters = np.full(len(present), learned.DIAMETER * stretch)
+        values = morphometry(Chromatin.of_packed(*patches), sizes, diameters)
+    return pd.DataFrame(values, pd.Index(names[present], name="label"), list(BY_NAME))

@@ -46,7 +46,7 @@ def measure_images(
         stretch = np.array([scale.stretch(pictures[n.image].microns_per_pixel) for n in nuclei])
         chromatin = Chromatin.of(nuclei)
         pixel_sizes = (scale.microns_per_pixel or 1.0) / stretch
-        tables.append(morphometry(chromatin, pixel_sizes, scale.nucleus_diameter * stretch)[0])
+        tables.append(morphometry(chromatin, pixel_sizes, scale.nucleus_diameter * stretch))
         stains += [chromatin.stain] * len(nuclei)
         for patch, factor in (
             zip(chromatin.patches(), stretch, strict=True) if with_canvases else ()
