@@ -6,9 +6,9 @@ from synthetic import write_cohort, write_sheet
 
 from histoclips.cohort.config import Labels
 from histoclips.cohort.config_file import known_keys, load_config
+from histoclips.cohort.discovery import read_cohort
 from histoclips.cohort.labels import settle_groups, settle_labels
 from histoclips.cohort.paths import file_key
-from histoclips.cohort.tissues import read_cohort
 from histoclips.errors import InputError
 from histoclips.workflow.check import check
 from histoclips.workflow.scaffold import start_project

@@ -1,6 +1,7 @@
 """A methods paragraph, written from the settings that a model really used."""
 
 from histoclips.cohort.config import Config
+from histoclips.features.space import PrincipalComponents
 from histoclips.model.frozen import FrozenModel
 from histoclips.report.wording import METHOD_NAMES
 
@@ -22,13 +23,14 @@ def _nuclei(model: FrozenModel, config: Config, methods: list[str]) -> str:
     return f"{text}; at most {config.segmentation.max_nuclei:,} were used per tissue."
 
 
-def _features(model: FrozenModel, config: Config) -> str:
-    count = len(model.caller.space.names)
-    if model.scale and config.representation == "pca":
+def _features(model: FrozenModel) -> str:
+    space = model.caller.space
+    count = len(space.names)
+    if model.scale and isinstance(space, PrincipalComponents):
         side = model.scale.canvas_side
         return (
             f"Each was masked, centred and turned upright on a {side} × {side} canvas, and "
-            f"reduced to {count} principal components."
+            f"reduced to {count} principal components ({space.explained.sum():.0%} of the variance)."
         )
     kind = "shape, intensity and chromatin-texture features" if model.scale else "numeric columns"
     return f"Each was described by {count} {kind}."
@@ -61,7 +63,7 @@ def methods_paragraph(model: FrozenModel, config: Config, methods: list[str]) ->
         f"{model.training.counts[0]} {negative} and {model.training.counts[1]} {positive} "
         f"{'synthetic ' * config.synthetic}tissues.",
         _nuclei(model, config, methods),
-        _features(model, config),
+        _features(model),
         f"Tissues were classified by {how}. CLIPS is the covariance-engaged linear programming set "
         "classifier of Ren, Jung and Qiao.",
         "Probabilities were calibrated on cross-fitted tissue scores, and a call was made where "

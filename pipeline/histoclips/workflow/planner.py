@@ -16,8 +16,10 @@ from histoclips.cohort.tissues import Cohort, Source, Tissue
 from histoclips.files import plain, read_json, to_json, write_bytes
 from histoclips.paper.settings import all_settings
 from histoclips.workflow.code_versions import code_version
+from histoclips.workflow.input_kind import probe_sources
 from histoclips.workflow.plan import Plan
-from histoclips.workflow.request import Request, batch_places, probe_sources
+from histoclips.workflow.request import Request
+from histoclips.workflow.results_folder import batch_places
 
 SCALE_PROBES = 8
 _PAPER_REPEATS_PER_JOB = 25

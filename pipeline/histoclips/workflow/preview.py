@@ -10,8 +10,9 @@ from histoclips.imaging.scale import survey_scale
 from histoclips.imaging.tissue import TissueSegmenter
 from histoclips.report.html import render
 from histoclips.report.pictures import tissue_views
+from histoclips.workflow.input_kind import probe_sources
 from histoclips.workflow.planner import SCALE_PROBES
-from histoclips.workflow.request import probe_sources, training_request
+from histoclips.workflow.request import training_request
 
 _CROPS, _NUCLEI = 50, 1500
 

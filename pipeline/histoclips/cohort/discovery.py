@@ -1,0 +1,219 @@
+"""Finding the tissues of a sample sheet or a folder tree."""
+
+import math
+import os
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+from histoclips.cohort import paths
+from histoclips.cohort.numbers import parse_columns
+from histoclips.cohort.tabular import Row, TextTable, column_key, read_table
+from histoclips.cohort.tissues import Cohort, Source, Tissue
+from histoclips.errors import InputError, Problems, listing, note_skipped
+
+_FILE_COLUMNS = ("path", "mask", "regions", "microns_per_pixel")
+
+
+def _data_files(path: Path, place: str, tables: bool, notices: list[str]) -> list[Path]:
+    if not os.path.exists(path):
+        raise InputError(
+            f"{place}: {path} does not exist. Correct the path; it is relative to the file that "
+            "names it."
+        )
+    if not path.is_dir():
+        return [path]
+    try:
+        files = paths.files_below(path)
+    except OSError as error:
+        raise InputError(f"{place}: {path} cannot be listed ({error.strerror}).") from None
+    wanted = [] if tables else [file for file in files if paths.is_image(file)]
+    wanted = wanted or [file for file in files if paths.is_table(file)]
+    if not wanted:
+        raise InputError(
+            f"{place}: the folder {path} is empty of images and tables. Add TIFF, PNG, JPEG, BMP, "
+            "slide or CSV files, or remove the tissue."
+        )
+    if len(wanted) < len(files):
+        others = sorted(file.name for file in set(files) - set(wanted))
+        notices.append(f"In {path.name}, {listing(others)} not used: not an input format.")
+    return wanted
+
+
+def _companions(images: list[Path], path: Path | None, place: str) -> list[Path | None]:
+    """Each image's mask or regions: the named file, or its namesake in the named folder."""
+    if path is None:
+        return [None] * len(images)
+    if not os.path.exists(path):
+        raise InputError(f"{place}: {path} does not exist. Correct the path or empty the cell.")
+    if not path.is_dir():
+        if len(images) > 1:
+            raise InputError(
+                f"{place}: one file, {path.name}, is given for {len(images)} images. Name a folder "
+                "with a file for each image, or give each image its own row."
+            )
+        return [path]
+    by_stem: dict[str, list[Path]] = {}
+    for file in paths.files_below(path):
+        by_stem.setdefault(file.stem.casefold(), []).append(file)
+    found: list[Path | None] = []
+    for image in images:
+        stems = [image.stem.casefold() + end for end in ("_mask", "_labels", "")]
+        alike = [file for stem in stems for file in by_stem.get(stem, []) if file != image]
+        if len(alike) > 1:
+            alike = [file for file in alike if file.parent.name == image.parent.name] or alike
+        if len(alike) != 1:
+            raise InputError(
+                f"{place}: {path} has {len(alike)} files named like {image.name}, and needs "
+                "exactly one. Add or rename files, or give each image its own row."
+            )
+        found.append(alike[0])
+    return found
+
+
+def _sheet_header(rows: list[Row]) -> int | None:
+    for index, (_, cells) in enumerate(rows[:50]):
+        if len({"tissue", "path", "label"} & set(map(column_key, cells))) >= 2:
+            return index
+    return None
+
+
+def _pixel_sizes(table: TextTable, keys: list[str]) -> list[float | None]:
+    if "microns_per_pixel" not in keys:
+        return [None] * len(table.rows)
+    sizes = [row[0] for row in parse_columns(table, [keys.index("microns_per_pixel")])]
+    for (line, _), size in zip(table.rows, sizes, strict=True):
+        if size <= 0 or size > 20:
+            raise InputError(
+                f"{table.path}, line {line}: microns_per_pixel is {size:g}. Give the width of a "
+                "pixel in microns, about 0.25 at 40x, or leave the cell empty."
+            )
+    return [None if math.isnan(size) else size for size in sizes]
+
+
+def _describe(tissue: Tissue, row: dict[str, str], place: str) -> None:
+    """Take the label and the carried columns from one of the tissue's rows."""
+    label = row.get("label", "")
+    if tissue.label and label and tissue.label.casefold() != label.casefold():
+        raise InputError(
+            f"{place}: tissue '{tissue.name}' is labelled both '{tissue.label}' and '{label}'. "
+            "Give it one label, or give the rows different tissue names."
+        )
+    tissue.label = tissue.label or label
+    for column, value in row.items():
+        if column not in ("", "tissue", "label", *_FILE_COLUMNS):
+            known = tissue.columns.get(column, "")
+            values = [*(known.split("\n") if known else []), *([value] if value else [])]
+            tissue.columns[column] = "\n".join(dict.fromkeys(values))
+
+
+def _read_sheet(cohort: Cohort, labelled: bool, tables: bool) -> None:
+    needed = ["tissue", "path", "label"] if labelled else ["tissue", "path"]
+    advice = f"A sample sheet needs the columns {listing(needed)}."
+    table = read_table(cohort.origin, _sheet_header, f"no header row found. {advice}")
+    keys = [column_key(name) for name in table.header]
+    if absent := [column for column in needed if column not in keys]:
+        raise InputError(f"{table.path}: no column {listing(absent)} in {listing(keys)}. {advice}")
+    cohort.notices += table.notices
+    tissues: dict[str, Tissue] = {}
+    for (line, cells), size in zip(table.rows, _pixel_sizes(table, keys), strict=True):
+        row, place = dict(zip(keys, cells, strict=True)), f"{table.path}, line {line}"
+        if not (row["tissue"] and row["path"]):
+            blank = "path" if row["tissue"] else "tissue"
+            cohort.problems.append(f"{place}: '{blank}' is empty. Fill it in or delete the row.")
+            continue
+        tissue = tissues.setdefault(row["tissue"], Tissue(row["tissue"]))
+        with cohort.problems.collect():
+            _describe(tissue, row, place)
+        mask, regions = (
+            paths.resolve(row[column], table.path.parent) if row.get(column) else None
+            for column in ("mask", "regions")
+        )
+        path = paths.resolve(row["path"], table.path.parent)
+        try:
+            files = _data_files(path, place, tables, cohort.notices)
+            masks, outlines = (_companions(files, extra, place) for extra in (mask, regions))
+            sources = [Source(*each, size) for each in zip(files, masks, outlines, strict=True)]
+        except InputError as error:
+            note_skipped(tissue.missing, path.name, str(error))
+            continue
+        if {source.path for source in tissue.sources} & set(files):
+            cohort.problems.append(
+                f"{place}: {row['path']} is listed twice for '{tissue.name}'. Delete one row."
+            )
+        tissue.sources += sources
+    uses = Counter(source.path for tissue in tissues.values() for source in tissue.sources)
+    for tissue in tissues.values():
+        shared = [
+            uses[source.path] > 1 and paths.is_table(source.path) for source in tissue.sources
+        ]
+        tissue.sources = [replace(s, shared=x) for s, x in zip(tissue.sources, shared, strict=True)]
+        cohort.tissues.append(tissue)
+
+
+def _read_folder(cohort: Cohort, folder: Path, label: str, tables: bool) -> None:
+    """Each sub-folder is a tissue, and so is each loose image or table."""
+    for entry in paths.entries(folder):
+        if not (entry.is_dir() or paths.is_image(entry) or paths.is_table(entry)):
+            cohort.notices.append(
+                f"In {folder.name}, '{entry.name}' not used: not an input format."
+            )
+            continue
+        tissue = Tissue(entry.name if entry.is_dir() else entry.stem, label)
+        try:
+            files = _data_files(entry, f"Tissue '{tissue.name}'", tables, cohort.notices)
+            tissue.sources = [Source(file) for file in files]
+        except InputError as error:
+            tissue.missing[entry.name] = str(error)
+        cohort.tissues.append(tissue)
+
+
+def _read_tree(cohort: Cohort, labelled: bool, tables: bool) -> None:
+    if not labelled:
+        _read_folder(cohort, cohort.origin, "", tables)
+    for entry in paths.entries(cohort.origin) if labelled else []:
+        if not entry.is_dir():
+            cohort.notices.append(f"'{entry.name}' not used: it is in no label's folder.")
+        elif not paths.entries(entry):
+            cohort.problems.append(f"{entry}: this label's folder is empty. Fill or remove it.")
+        else:
+            _read_folder(cohort, entry, entry.name, tables)
+    names = [tissue.name for tissue in cohort.tissues]
+    if len(set(names)) < len(names) and labelled:
+        cohort.notices.append("Tissue names recur under two labels, so each is <label>/<tissue>.")
+        for tissue in cohort.tissues:
+            tissue.name = f"{tissue.label}/{tissue.name}"
+    seen: set[str] = set()
+    for tissue in cohort.tissues:
+        if tissue.name in seen:
+            cohort.problems.append(
+                f"{cohort.origin}: two entries are named '{tissue.name}'. Rename one of them."
+            )
+        seen.add(tissue.name)
+
+
+def read_cohort(
+    origin: Path, *, labelled: bool, tables: bool = False, labels: tuple[str, ...] = ()
+) -> Cohort:
+    """Read a sheet or a folder, collecting problems. `tables` prefers tables to images.
+
+    A folder is <label>/<tissue>/ if `labelled` or if a sub-folder is named after one of `labels`,
+    and <tissue>/ otherwise.
+    """
+    if not origin.exists():
+        raise InputError(
+            f"{origin}: no such sample sheet or folder. Correct the path; in a config it is "
+            "relative to the config file."
+        )
+    cohort = Cohort(origin, [], [], Problems())
+    if origin.is_dir():
+        names = {entry.name.casefold() for entry in paths.entries(origin) if entry.is_dir()}
+        by_label = bool(names & {label.casefold() for label in labels})
+        _read_tree(cohort, labelled or by_label, tables)
+    else:
+        _read_sheet(cohort, labelled, tables)
+    if not cohort.tissues:
+        layout = "<label>/<tissue>/" if labelled else "<tissue>/"
+        remedy = f"Lay the images out as {layout}" if origin.is_dir() else "Add a row for each"
+        raise InputError(*cohort.problems, f"{origin}: empty, no tissues found. {remedy}.")
+    return cohort

@@ -1,0 +1,47 @@
+"""Whether a cohort holds crops, fields or tables."""
+
+from collections import Counter
+from contextlib import suppress
+
+from histoclips.cohort import paths
+from histoclips.cohort.config import Config
+from histoclips.cohort.tissues import Cohort, Source
+from histoclips.errors import InputError
+
+_KIND_PROBES = 5
+_KIND_WORDS = {"nuclei": "one nucleus per image", "fields": "fields or slides", "table": "tables"}
+
+
+def probe_sources(cohort: Cohort, count: int) -> list[Source]:
+    """A few files, spread over the tissues whatever the order of the sheet."""
+    tissues = sorted((t for t in cohort.tissues if t.sources), key=lambda tissue: tissue.name)
+    picks = [(tissues[k * len(tissues) // count], k) for k in range(count if tissues else 0)]
+    return list(dict.fromkeys(tissue.sources[k % len(tissue.sources)] for tissue, k in picks))
+
+
+def _detect_input(cohort: Cohort) -> str:
+    tables = {paths.is_table(source.path) for t in cohort.tissues for source in t.sources}
+    if tables == {True, False}:
+        raise InputError(f"{cohort.origin}: mixes tables with images. Use one kind throughout.")
+    if True in tables:
+        return "table"
+    from histoclips.imaging.scale import looks_like_crop
+
+    votes: Counter[bool] = Counter()
+    for source in probe_sources(cohort, _KIND_PROBES):
+        with suppress(InputError):
+            votes[looks_like_crop(source.path)] += 1
+    return "nuclei" if votes[True] > votes[False] else "fields"
+
+
+def settle_input(config: Config, cohort: Cohort) -> None:
+    """Resolve `input: auto`, and refuse a cohort of another kind."""
+    if config.input == "auto":
+        config.input = _detect_input(cohort)  # type: ignore[assignment]
+        cohort.notices.append(f"input: auto chose '{config.input}': {_KIND_WORDS[config.input]}.")
+    tables = [paths.is_table(source.path) for t in cohort.tissues for source in t.sources]
+    if tables and all(is_table != (config.input == "table") for is_table in tables):
+        raise InputError(
+            f"{cohort.origin}: lists {'tables' if tables[0] else 'images'}, but the input is "
+            f"'{config.input}'. Correct 'input', or use a model trained on this kind of file."
+        )
