@@ -30,7 +30,8 @@ def _features(model: FrozenModel) -> str:
         side = model.scale.canvas_side
         return (
             f"Each was masked, centred and turned upright on a {side} × {side} canvas, and "
-            f"reduced to {count} principal components ({space.explained.sum():.0%} of the variance)."
+            f"reduced to {count} principal components "
+            f"({space.explained.sum():.0%} of the variance)."
         )
     kind = "shape, intensity and chromatin-texture features" if model.scale else "numeric columns"
     return f"Each was described by {count} {kind}."
