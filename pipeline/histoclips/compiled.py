@@ -9,9 +9,6 @@ from typing import Any
 import numba
 from llvmlite.binding import get_host_cpu_name
 
-# Enough to vectorise sums, while NaN and infinity keep their meaning.
-_FAST_MATH = {"reassoc", "contract", "nsz"}
-
 
 @cache
 def _cache_folder() -> str | None:
@@ -30,13 +27,15 @@ def _cache_folder() -> str | None:
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
-    """Compile on first call. Without a writable cache, compile in every process."""
+    """Compile on first call. Without a writable cache, compile in every process.
+
+    Never add fastmath: freshly compiled and cached code then round differently, so that the first
+    run after installation gives another model than all later ones.
+    """
     folder, previous = _cache_folder(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or previous
     try:
-        return numba.njit(
-            function, cache=folder is not None, fastmath=_FAST_MATH, error_model="numpy", **options
-        )
+        return numba.njit(function, cache=folder is not None, error_model="numpy", **options)
     finally:
         numba.config.CACHE_DIR = previous
 

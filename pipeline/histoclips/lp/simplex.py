@@ -78,11 +78,19 @@ def _combine(weights: np.ndarray, vectors: np.ndarray, k: int, out: np.ndarray, 
 
 @inner_kernel
 def _apply(inverse: np.ndarray, vector: np.ndarray, k: int, out: np.ndarray) -> None:
-    for q in range(k):
-        total, row = 0.0, inverse[q]
+    """out[:k] = inverse[:k, :k] @ vector[:k], four sums at a time so that they overlap."""
+    for q in range(0, k - 3, 4):
+        a, b, c, d = 0.0, 0.0, 0.0, 0.0
+        u, v, w, x = inverse[q], inverse[q + 1], inverse[q + 2], inverse[q + 3]
         for t in range(k):
-            total += row[t] * vector[t]
-        out[q] = total
+            a, b = a + u[t] * vector[t], b + v[t] * vector[t]
+            c, d = c + w[t] * vector[t], d + x[t] * vector[t]
+        out[q], out[q + 1], out[q + 2], out[q + 3] = a, b, c, d
+    for q in range(k - k % 4, k):
+        a, u = 0.0, inverse[q]
+        for t in range(k):
+            a += u[t] * vector[t]
+        out[q] = a
 
 
 @inner_kernel
