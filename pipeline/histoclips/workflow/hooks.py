@@ -12,6 +12,7 @@ from histoclips.workflow.bundle import DEMO_CONFIG
 from histoclips.workflow.housekeeping import clear_stale
 from histoclips.workflow.plan import Plan
 from histoclips.workflow.terminal import show_failures, show_problems, show_summary
+from histoclips.workflow.wakeups import keep_one_timer
 from histoclips.workflow.worker import start_worker
 
 PLANNED_VARIABLE = "HISTOCLIPS_PLANNED"
@@ -63,6 +64,7 @@ def on_start(workflow: Any, plan: Plan) -> None:
     if workflow.touch:
         return
     clear_stale(plan, (str(path) for job in workflow.dag.needrun_jobs() for path in job.output))
+    keep_one_timer(workflow.scheduler)
     if workflow.local_exec:
         start_worker()
 
