@@ -2,10 +2,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 from histoclips import clime_path
-from histoclips.lp import cvxpy_solver, dantzig, highs, linear_term
+from histoclips.lp import cvxpy_solver, dantzig, highs, interior, linear_term
 from histoclips.lp.clime import symmetrise
+from histoclips.lp.interior import interior_solution
 
 REFERENCE = Path(__file__).parent / "reference"
 LEVELS = np.array([1.2, 0.7, 0.5, 0.33, 0.2, 0.1, 0.03, 0.0])
@@ -83,6 +85,37 @@ def test_factored_matrix_gives_the_dense_solution(pivots, monkeypatch):
     monkeypatch.setattr(dantzig, "PIVOTS_PER_DIMENSION", pivots)
     factored = dantzig.factored_dantzig_path(factor, 0.1, target, levels)
     np.testing.assert_allclose(factored, dense, atol=1e-6)
+
+
+def wide_problem(seed, rows):
+    rng = np.random.default_rng(seed)
+    factor, target = rng.normal(size=(rows, 60)) / np.sqrt(rows), rng.normal(size=60)
+    factor[:, 1], target[1] = factor[:, 0], target[0]  # a repeated and a constant statistic
+    factor[:, 2] = target[2] = 0
+    return factor, target, np.abs(target).max() * np.array([1.1, 0.5, 0.2, 0.02])
+
+
+@pytest.mark.parametrize("rows", [5, 40, 200])
+def test_interior_points_match_highs(rows):
+    factor, target, levels = wide_problem(rows, rows)
+    gram = factor.T @ factor + 0.06 * np.eye(60)
+    for level in levels:
+        sides = np.block([[gram, -gram], [-gram, gram]]), np.append(level + target, level - target)
+        oracle = linprog(np.ones(120), *sides).x
+        ours = interior_solution(gram, target, level)
+        np.testing.assert_allclose(ours, oracle[:60] - oracle[60:], atol=1e-7)
+
+
+@pytest.mark.parametrize("steps", [40, 0])
+def test_a_wide_problem_has_one_solution_whichever_solver_finishes_it(steps, monkeypatch):
+    factor, target, levels = wide_problem(0, 10)
+    whole = dantzig.factored_dantzig_path(factor, 0.1, target, levels)
+    monkeypatch.setattr(dantzig, "_WIDE", 10)
+    monkeypatch.setattr(dantzig, "_SHORT_PIVOTS_PER_DIMENSION", 0.1)
+    monkeypatch.setattr(interior, "_MOST_STEPS", steps)
+    np.testing.assert_allclose(
+        dantzig.factored_dantzig_path(factor, 0.1, target, levels), whole, atol=1e-8
+    )
 
 
 @pytest.mark.parametrize(("n", "p"), [(60, 10), (9, 12), (30, 25), (8, 25)])

@@ -3,32 +3,45 @@
 import numpy as np
 
 from histoclips.lp import simplex
+from histoclips.lp.interior import interior_solution
 from histoclips.lp.simplex import Matrix
 
 PIVOTS_PER_DIMENSION = 50
+_WIDE, _SHORT_PIVOTS_PER_DIMENSION = 400, 1.5  # where a path gives way to interior points
 _LARGEST_SUPPORT = 2500  # bounds the workspace; beyond it HiGHS takes over
 
 
 def _follow(
-    matrix: Matrix, targets: np.ndarray, levels: np.ndarray, end_together: bool = False
+    matrix: Matrix,
+    targets: np.ndarray,
+    levels: np.ndarray,
+    end_together: bool = False,
+    short: bool = False,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     shape = (targets.shape[1], len(matrix.cost))
     capacity = min(*shape, _LARGEST_SUPPORT) + 1
-    limit = PIVOTS_PER_DIMENSION * sum(shape)
+    limit = int((_SHORT_PIVOTS_PER_DIMENSION if short else PIVOTS_PER_DIMENSION) * sum(shape))
     targets = np.ascontiguousarray(targets)
     return simplex.follow_paths(matrix, targets, levels, capacity, limit, end_together)
 
 
 def _solve(
-    matrix: Matrix, targets: np.ndarray, levels: np.ndarray, end_together: bool = False
+    matrix: Matrix,
+    targets: np.ndarray,
+    levels: np.ndarray,
+    end_together: bool = False,
+    short: bool = False,
 ) -> np.ndarray:
+    """A `short` path stops early, and leaves NaN at the levels that it has not certified."""
     # The solver's tolerances are absolute, so it is given targets of size one.
     unit = np.abs(targets).max() or 1.0
     order = np.argsort(-levels, kind="stable")
     targets, descending = targets / unit, levels[order] / unit
-    solutions, status, _ = _follow(matrix, targets, descending, end_together)
+    solutions, status, _ = _follow(matrix, targets, descending, end_together, short)
     solutions[status == simplex.INFEASIBLE] = np.nan
-    if (status == simplex.UNCERTIFIED).any():
+    if short:
+        solutions[status == simplex.UNCERTIFIED] = np.nan
+    elif (status == simplex.UNCERTIFIED).any():
         from histoclips.lp.highs import WarmDantzig
 
         fallback = WarmDantzig(matrix)
@@ -66,21 +79,37 @@ def dantzig_paths(
     return solutions
 
 
+def _gram(factor: np.ndarray, ridge: float) -> np.ndarray:
+    return factor.T @ factor + ridge * np.eye(factor.shape[1])
+
+
+def _factored_matrix(factor: np.ndarray, ridge: float) -> tuple[Matrix, np.ndarray | float]:
+    """A is formed only if the factor is nearly as large, when building its rows would cost more."""
+    if 4 * len(factor) > factor.shape[1]:
+        return dense_matrix(_gram(factor, ridge))
+    factor = np.ascontiguousarray(factor)
+    norms = np.sqrt(np.einsum("ij,ij->j", factor, factor) + ridge)
+    cost = np.ones(len(norms))
+    return Matrix(factor.T.copy(), factor, True, float(ridge), norms * norms.max(), cost), 1.0
+
+
 def factored_dantzig_path(
     factor: np.ndarray, ridge: float, target: np.ndarray, levels: np.ndarray
 ) -> np.ndarray:
     """Solutions (level, column) for A = factor' factor + ridge I.
 
-    A is formed only if the factor is nearly as large, when building its rows would cost more.
+    In a wide problem, levels that a short path does not reach are solved by interior points.
     """
-    if 4 * len(factor) > len(target):
-        dense = factor.T @ factor + ridge * np.eye(len(target))
-        return dantzig_paths(dense, target[None], levels)[0]
-    factor = np.ascontiguousarray(factor)
-    norms = np.sqrt(np.einsum("ij,ij->j", factor, factor) + ridge)
-    cost = np.ones(len(target))
-    matrix = Matrix(factor.T.copy(), factor, True, float(ridge), norms * norms.max(), cost)
-    return _solve(matrix, target[None], levels)[0]
+    matrix, scale = _factored_matrix(factor, ridge)
+    short = ridge > 0 and len(target) >= _WIDE
+    solutions = _solve(matrix, target[None], levels, short=short)[0] / scale
+    if short and len(beyond := np.flatnonzero(np.isnan(solutions[:, 0]))):
+        gram, unit = _gram(factor, ridge), np.abs(target).max()
+        for at in beyond:
+            solutions[at] = unit * interior_solution(gram, target / unit, levels[at] / unit)
+        if (left := np.isnan(solutions[:, 0])).any():
+            solutions[left] = _solve(matrix, target[None], levels[left])[0] / scale
+    return solutions
 
 
 def smallest_feasible_level(values: np.ndarray, target: np.ndarray) -> float:

@@ -15,7 +15,7 @@ UNCERTIFIED, OPTIMAL, INFEASIBLE = 0, 1, 2
 
 _PIVOT = 1e-10  # smaller pivots, relative to their terms, are rounding noise
 _SLACK = 1e-11  # how far a ratio test may overshoot to reach a larger pivot
-_CERTIFIED = 1e-8
+CERTIFIED = 1e-8
 _REFACTOR_EVERY = 100
 
 
@@ -327,11 +327,11 @@ def _certify(
     violations = 0
     _combine(weights, primal.vectors, k, primal.scratch, len(target))
     for i in range(len(target)):
-        violations += not abs(target[i] - primal.scratch[i]) <= level + _CERTIFIED
+        violations += not abs(target[i] - primal.scratch[i]) <= level + CERTIFIED
     _combine(dual.value, dual.vectors, k, dual.scratch, len(out))
     for j in range(len(out)):
-        violations += not abs(dual.scratch[j]) <= matrix.cost[j] * (1 + _CERTIFIED) + 1e-10
-    return violations == 0 and abs(objective - bound) <= _CERTIFIED * (objective + 1e-3)
+        violations += not abs(dual.scratch[j]) <= matrix.cost[j] * (1 + CERTIFIED) + 1e-10
+    return violations == 0 and abs(objective - bound) <= CERTIFIED * (objective + 1e-3)
 
 
 @inner_kernel
@@ -397,9 +397,9 @@ def _follow(
         if size < 0:
             floor = _farkas_level(matrix, target, dual, k + (row >= 0))
             for rest in range(done, len(levels)):
-                if levels[rest] < floor - _CERTIFIED:
+                if levels[rest] < floor - CERTIFIED:
                     status[rest] = INFEASIBLE
-            return floor if abs(floor - level) <= _CERTIFIED else np.nan
+            return floor if abs(floor - level) <= CERTIFIED else np.nan
         k, age = size, age + 1
     return np.nan
 
