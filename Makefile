@@ -3,6 +3,9 @@ CORES ?= all
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
+# Modules are compiled as they are first used. If that is not kept, every job does it again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo simulations test lint test-slurm
 
 demo: $(INSTALLED) data/demo/samples.csv
