@@ -1,3 +1,5 @@
+import inspect
+
 TISSUE = ("{place}", "{key}")
 SCALE = layout.SCALE if PLAN.images else []
 SEGMENTED = layout.SEGMENTED if PLAN.images else []
@@ -8,9 +10,15 @@ wildcard_constraints:
     key=r"[^/]+",
 
 
+def signed(function):
+    """Snakemake reads a function's signature twice for every job, unless it is stored."""
+    function.__signature__ = inspect.signature(function)
+    return function
+
+
 def version(step):
     """The job's fingerprint, which catches a change even where file times cannot be trusted."""
-    return lambda wildcards: PLAN.versions[layout.job(step, **wildcards)]
+    return signed(lambda wildcards: PLAN.versions[layout.job(step, **wildcards)])
 
 
 def sized(base, per_megabyte=0, most=None):
@@ -22,4 +30,4 @@ def sized(base, per_megabyte=0, most=None):
         wanted = base + per_megabyte * size
         return round(min(wanted, most or wanted) * attempt)
 
-    return amount
+    return signed(amount)

@@ -1,3 +1,6 @@
+# A training tissue's report also reads the splits and its fold's caller, which precede the model.
+# `index` lists them in its stead: Snakemake searches a producer's inputs once for each consumer,
+# which is quadratic in the tissues. The job's file holds their versions.
 rule tissue_report:
     """One tissue's call and its report."""
     input:
@@ -5,7 +8,6 @@ rule tissue_report:
         model=layout.MODEL,
         nuclei=SEGMENTED,
         features=layout.MEASURED,
-        held_out=lambda wildcards: PLAN.held_out_files(wildcards.place),
     output:
         page=report(layout.REPORT, category="Tissues"),
         data=layout.REPORT_DATA,
@@ -28,6 +30,7 @@ rule index:
         model=layout.MODEL,
         pages=lambda wildcards: PLAN.files(layout.REPORT, wildcards.place),
         tissues=lambda wildcards: PLAN.files(layout.REPORT_DATA, wildcards.place),
+        held_out=lambda wildcards: PLAN.held_out_files(wildcards.place),
         performance=lambda wildcards: (
             layout.PERFORMANCE if PLAN.is_training(wildcards.place) else []
         ),

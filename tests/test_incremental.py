@@ -80,6 +80,14 @@ def test_a_training_image_is_segmented_alone_and_the_old_model_is_kept(project):
     assert len(archive) == 2 and earlier in archive
 
 
+def test_a_deleted_fold_is_made_again_before_a_report_needs_it(project):
+    report = project / "results/reports/tissues/t0.json"
+    earlier = report.read_text()
+    for path in (report, *(project / "results/work/evaluation").glob("*.npz")):
+        path.unlink()
+    assert steps(rerun(project)) == LEARNING - {"split"} and report.read_text() == earlier
+
+
 def test_a_classifier_setting_never_segments_again(project):
     write_config(project, batches=BATCHES, classifier="tissue_clips", seed=1)
     assert steps(rerun(project)) == LEARNING

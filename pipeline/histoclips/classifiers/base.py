@@ -123,9 +123,9 @@ class SetClassifier(ClassifierMixin, BaseEstimator):
         self, grid: Grid, sets: Sets, positive: np.ndarray, groups: np.ndarray
     ) -> np.ndarray:
         """Out-of-fold scores at each point of `grid`."""
+        if len(grid.scores(sets.take(np.arange(1)))) == 1:
+            return np.zeros((1, len(sets)))  # nothing to choose
         scores = grid.scores(sets)
-        if len(scores) == 1:
-            return scores
         unfitted = np.isnan(scores)
         if groups_per_class(positive, groups) >= 2:
             folds = grouped_folds(

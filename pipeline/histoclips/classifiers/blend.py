@@ -8,6 +8,8 @@ from histoclips.classifiers.quadratic import QuadraticRule
 from histoclips.classifiers.sets import Sets
 from histoclips.classifiers.tissue_clips import TissueRule
 
+_RESAMPLED_ENTRIES = 250_000  # in one batch of bootstrap draws and their covariances
+
 
 @dataclass(frozen=True)
 class Blend:
@@ -59,7 +61,10 @@ class Blend:
         self, observations: np.ndarray, count: int, rng: np.random.Generator
     ) -> np.ndarray:
         """Bootstrap scores, moved to centre on the set's own: repeats bias a log-covariance."""
-        m = len(observations)
-        draws = (Sets([observations[rng.integers(0, m, m)]]) for _ in range(count))
+        m, p = observations.shape
+        rows, together = rng.integers(0, m, (count, m)), 1 + _RESAMPLED_ENTRIES // (p * (m + p))
+        draws = (
+            Sets(list(observations[rows[k : k + together]])) for k in range(0, count, together)
+        )
         scores = np.concatenate([self.scores(draw) for draw in draws])
         return scores - np.median(scores) + self.scores(Sets([observations]))[0]

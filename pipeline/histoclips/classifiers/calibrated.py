@@ -141,4 +141,5 @@ class CalibratedCLIPS(SetClassifier):
         """The predicted class, or "indeterminate" where the evidence misses `error_level`."""
         log_odds = self.decision_function(sets)
         decided = self.calibration_.decided(log_odds, self.error_level, self.prevalence)
-        return np.where(decided, self.predict(sets).astype(object), INDETERMINATE)
+        positive = self.calibration_.probabilities(log_odds, self.prevalence) > 0.5
+        return np.where(decided, self.classes_[1 * positive].astype(object), INDETERMINATE)

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice
+from functools import lru_cache
 from pathlib import Path
 
 from histoclips.cohort.text import read_text
@@ -26,6 +27,7 @@ class TextTable:
     notices: list[str]
 
 
+@lru_cache(maxsize=8192)  # every tissue of a cohort has the same names
 def column_key(name: str) -> str:
     """Column names compare without regard to case or to how their words are separated."""
     return re.sub(r"[\s_-]+", "_", name.strip().casefold())

@@ -17,7 +17,8 @@ from histoclips.report.tissue_data import tissue_data
 
 
 def warm() -> None:
-    environment().get_template("tissue.html")
+    for name in environment().list_templates():
+        environment().get_template(name)
 
 
 def _held_out(name: str, parts: list[str]) -> tuple[Caller, list[int] | None] | None:

@@ -5,18 +5,22 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+from PIL import Image
+
 from histoclips import layout
 from histoclips.cohort.config import Segmentation
 from histoclips.cohort.paths import file_key
 from histoclips.cohort.tissues import Source
 from histoclips.files import read_json, write_text
 from histoclips.imaging.geojson import outlines_document
+from histoclips.imaging.learned import session
 from histoclips.imaging.scale import Scale
 from histoclips.imaging.tissue import TissueSegmenter
 
 
 def warm() -> None:
-    import onnxruntime  # noqa: F401
+    Image.init()
+    session()  # the worker holds it to one thread, so it survives a fork
 
 
 def run(job: dict[str, Any]) -> None:

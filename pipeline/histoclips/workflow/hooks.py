@@ -1,5 +1,6 @@
 """What the Snakefile calls: opening the plan, and the start and end of a run."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -16,6 +17,7 @@ from histoclips.workflow.wakeups import keep_one_timer
 from histoclips.workflow.worker import start_worker
 
 PLANNED_VARIABLE = "HISTOCLIPS_PLANNED"
+_OBJECTS_PER_COLLECTION = 100_000  # the graph of jobs only grows, so searching it is wasted
 
 
 def _plan_from_config(settings: Any) -> Plan:
@@ -43,6 +45,7 @@ def _plan_from_config(settings: Any) -> Plan:
 
 def open_plan(workflow: Any) -> Plan:
     """Plan the run, unless the command line or the submitting process already has."""
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     if planned := os.environ.get(PLANNED_VARIABLE):
         return Plan(**read_json(Path(planned, layout.PLAN)))
     try:

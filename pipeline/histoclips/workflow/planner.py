@@ -137,9 +137,10 @@ class _Planner:
             if self.plan.images:
                 self.survey(request.training)
             self.training(request.training)
-            self.cohort(
-                "", request.training, {"batches": places}, held_out_by=self.plan.shown_parts
-            )
+            parts = self.plan.shown_parts
+            jobs = [layout.job("split"), *(layout.job("evaluate", key=part) for part in parts)]
+            held_out = {"held_out_by": parts, "after": [self.plan.versions[job] for job in jobs]}
+            self.cohort("", request.training, {"batches": places}, **held_out)
             self.simulations()
         elif request.model is not None and request.model_path is not None:
             places = dict.fromkeys(places, "")
