@@ -1,6 +1,7 @@
 """One trained cohort with awkward names: its outputs, a batch, and the pages in a browser."""
 
 import json
+import os
 import shutil
 import sys
 
@@ -16,6 +17,14 @@ from histoclips.files import unescape_cell
 
 NAMES = ["a b, c", "{x}", "\"q\" 'r'", "../up/down", "Zoë", "007", "NA", "$(touch pwned)"]
 NAMES += ["<script>alert(1)</script>", "=1+1", "case", "CASE"]
+CRASHING_DECODER = """
+import signal, sys
+def crash(event, arguments):
+    if event == "open" and str(arguments[0]).endswith("crash.png"):
+        if sys._getframe(1).f_globals["__name__"] == "PIL.Image":
+            signal.raise_signal(signal.SIGSEGV)
+sys.addaudithook(crash)
+"""
 
 
 @pytest.fixture(scope="module")
@@ -48,6 +57,8 @@ def batch(results, tmp_path_factory):
     for name in ("benign", "malignant", "partly", "returning"):
         write_field(folder / name / "a.png", 100 + len(name), name)
     (folder / "partly" / "broken.png").write_bytes(b"\x89PNG broken")
+    write_field(folder / "partly" / "crash.png", 99)
+    (folder / "sitecustomize.py").write_text(CRASHING_DECODER)
     rgb = field(200, spread=0.08)[0]
     pictures = {
         "blank": np.full_like(rgb, 244),
@@ -65,7 +76,8 @@ def batch(results, tmp_path_factory):
     ]
     write_sheet(folder / "all.csv", rows)
     write_sheet(folder / "one.csv", rows[1:2])
-    said = histoclips("classify", "moved.npz", "all.csv", "--out", "out", cwd=folder)
+    crashing = os.environ | {"PYTHONPATH": str(folder)}
+    said = histoclips("classify", "moved.npz", "all.csv", "--out", "out", cwd=folder, env=crashing)
     return folder, said, read_csv(folder / "out/predictions.csv").set_index("tissue")
 
 
@@ -123,7 +135,8 @@ def test_a_batch_survives_its_bad_files(batch, results):
         "malignant",
         "benign",
     ]
-    assert table["flags"]["partly"] == "skipped:broken.png"
+    assert table["flags"]["partly"] == "skipped:broken.png;skipped:crash.png"
+    assert "crash.png: not a readable image (it crashes the decoder)" in said
     assert set(table["call"][["absent", "blank"]]) == {"not_evaluable"}
     assert "broken.png: not a readable image" in said and "Not evaluable: 'absent', 'blank'" in said
     assert set(table["model"]) == {load_model(results / "model/model.npz").id}

@@ -11,6 +11,7 @@ import numpy as np
 import tifffile
 from PIL import Image
 
+from histoclips.crashes import blamed_for_a_crash
 from histoclips.errors import InputError
 from histoclips.imaging.pixel_size import tiff_pixel_size
 from histoclips.imaging.pixels import standard_pixels
@@ -26,7 +27,7 @@ logging.getLogger("tifffile").setLevel(logging.CRITICAL)
 def decoding(path: Path) -> Iterator[None]:
     """Decoders raise all kinds of errors on a damaged file; the user needs only one kind."""
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="ignore"), blamed_for_a_crash(path):
             yield
     except (InputError, MemoryError):
         raise

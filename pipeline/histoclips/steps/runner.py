@@ -2,6 +2,7 @@
 
 import os
 import resource
+import signal
 import sys
 import time
 import traceback
@@ -11,8 +12,11 @@ from pathlib import Path
 from types import ModuleType
 
 from histoclips import layout
+from histoclips.crashes import supervised
 from histoclips.errors import InputError
 from histoclips.files import read_json, write_text
+
+_DECODING_STEPS = ("survey", "segment")
 
 
 def load_step(job: str) -> ModuleType:
@@ -48,12 +52,21 @@ def _cause(error: Exception, log: Path) -> str:
     return f"A job failed with {type(error).__name__}: {error}. The details are in {log}."
 
 
-def run_job(job: str, log: str, started: float) -> int:
-    """Returns the exit code. The run's end shows the failures that no retry has mended."""
-    os.environ["HISTOCLIPS_WORK"] = os.path.abspath("work")
-    failure, log_path = Path(layout.FAILURES, job.replace("/", "+")), Path(log).absolute()
+def _failure_file(job: str) -> Path:
+    return Path(layout.FAILURES, job.replace("/", "+"))
+
+
+def _record_failure(job: str, cause: str) -> None:
     try:
-        failure.unlink(missing_ok=True)
+        write_text(_failure_file(job), cause)
+    except OSError:
+        print(cause, file=sys.stderr)
+
+
+def _run_logged(job: str, log: str, started: float) -> int:
+    log_path = Path(log).absolute()
+    try:
+        _failure_file(job).unlink(missing_ok=True)
         log_path.parent.mkdir(parents=True, exist_ok=True)
         with (
             log_path.open("w", encoding="utf-8", errors="backslashreplace") as stream,
@@ -67,9 +80,20 @@ def run_job(job: str, log: str, started: float) -> int:
                     print(error if isinstance(error, InputError) else traceback.format_exc())
                 raise
     except Exception as error:
-        try:
-            write_text(failure, _cause(error, log_path))
-        except OSError:
-            print(_cause(error, log_path), file=sys.stderr)
+        _record_failure(job, _cause(error, log_path))
         return 1
     return 0
+
+
+def run_job(job: str, log: str, started: float) -> int:
+    """Returns the exit code. The run's end shows the failures that no retry has mended."""
+    os.environ["HISTOCLIPS_WORK"] = os.path.abspath("work")
+    if Path(job).parent.name not in _DECODING_STEPS:
+        return _run_logged(job, log, started)
+    if (code := supervised(lambda: _run_logged(job, log, started))) < 0:
+        _record_failure(
+            job,
+            f"{os.path.abspath(job)}: the job was ended by a signal ({signal.strsignal(-code)}), "
+            "perhaps for lack of memory. Give it more, or run fewer jobs at once.",
+        )
+    return int(code != 0)

@@ -1,0 +1,63 @@
+"""Surviving a file that crashes its decoder outright, where there is no exception to catch."""
+
+import hashlib
+import mmap
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+# Not SIGKILL: a job that ran out of memory should fail, and be retried with more.
+_CRASHES = (signal.SIGSEGV, signal.SIGBUS, signal.SIGABRT, signal.SIGFPE)
+_NO_FILE = bytes(32)
+
+_open_file: bytearray | mmap.mmap = bytearray(_NO_FILE)  # a hash of the path being decoded
+_culprits: set[bytes] = set()
+
+
+@contextmanager
+def blamed_for_a_crash(path: Path) -> Iterator[None]:
+    """Raises if this file crashed an earlier attempt of `supervised`."""
+    mark, outer = hashlib.sha256(os.fsencode(path)).digest(), bytes(_open_file)
+    if mark in _culprits:
+        raise ValueError("it crashes the decoder")
+    _open_file[:] = mark
+    try:
+        yield
+    finally:
+        _open_file[:] = outer
+
+
+def _in_child(action: Callable[[], int]) -> int:
+    """The action's exit code, or minus the signal that ended it. It never outlives this process."""
+    watched, held = os.pipe()
+
+    def end_with_the_parent() -> None:
+        os.read(watched, 1)
+        os._exit(1)
+
+    try:
+        if (child := os.fork()) == 0:
+            try:
+                os.close(held)
+                threading.Thread(target=end_with_the_parent, daemon=True).start()
+                os._exit(action())
+            finally:
+                os._exit(1)
+        return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    finally:
+        os.close(watched)
+        os.close(held)
+
+
+def supervised(action: Callable[[], int]) -> int:
+    """Run the action in a child process, and again without each file that crashes it."""
+    global _open_file
+    while True:
+        _open_file = mmap.mmap(-1, len(_NO_FILE))  # shared with the child
+        code = _in_child(action)
+        if -code not in _CRASHES or (culprit := bytes(_open_file)) == _NO_FILE:
+            return code
+        _culprits.add(culprit)
