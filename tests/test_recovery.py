@@ -6,6 +6,7 @@ import resource
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from running import COMMAND, histoclips, tables
 from synthetic import write_table_cohort
 
 from histoclips.files import atomic
+from histoclips.workflow.wakeups import keep_one_timer
 
 
 @pytest.fixture(scope="module")
@@ -23,9 +25,9 @@ def undisturbed(tmp_path_factory):
     return tables(folder / "results")
 
 
-def start_until(config, jobs):
+def start_until(config, jobs, **options):
     """Start a run, and return once it has begun this many jobs."""
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL} | options
     process = subprocess.Popen([*COMMAND, "run", config], start_new_session=True, **quiet)
     started, logs = time.time(), config.parent / "results/logs"
     while process.poll() is None and time.time() < started + 120:
@@ -57,6 +59,46 @@ def test_a_second_run_is_refused_while_the_first_lives(tmp_path, undisturbed):
     finally:
         os.killpg(first.pid, signal.SIGCONT)
     assert first.wait() == 0 and tables(tmp_path / "results") == undisturbed
+
+
+def test_ctrl_c_says_how_to_go_on(tmp_path):
+    process = start_until(write_table_cohort(tmp_path, 12), 1, stderr=subprocess.PIPE, text=True)
+    os.killpg(process.pid, signal.SIGINT)
+    said = process.communicate()[1]
+    assert process.returncode and "Traceback" not in said and "Error" not in said, said
+    assert said.endswith("Run the same command to go on.\n")
+
+
+@pytest.mark.parametrize(
+    ("inside", "ending", "expected"),
+    [(True, "SEGV", 3), (True, "KILL", -signal.SIGKILL), (False, "SEGV", -signal.SIGSEGV)],
+)
+def test_only_a_crash_while_decoding_is_blamed_on_the_file(inside, ending, expected):
+    code = f"""if True:
+        import signal
+        from histoclips.crashes import blamed_for_a_crash, supervised
+        def action():
+            try:
+                with blamed_for_a_crash("a.tif"):
+                    if {inside}:
+                        signal.raise_signal(signal.SIG{ending})
+            except ValueError:
+                return 3
+            signal.raise_signal(signal.SIG{ending})
+        print(supervised(action))"""
+    assert int(histoclips(command=[sys.executable, "-c", code])) == expected
+
+
+def test_the_scheduler_keeps_one_timer_however_often_it_asks():
+    from snakemake.scheduling.job_scheduler import JobScheduler
+
+    scheduler = object.__new__(JobScheduler)
+    scheduler._open_jobs = woken = threading.Semaphore(0)
+    keep_one_timer(scheduler)
+    for _ in range(2):
+        for _ in range(5):
+            scheduler._schedule_reevalutation(0.5)
+        assert woken.acquire(timeout=30) and not woken.acquire(timeout=0.1)
 
 
 def test_a_failed_write_is_explained_and_leaves_nothing_that_looks_complete(tmp_path, undisturbed):

@@ -5,6 +5,7 @@ It imports nothing heavy, since it usually just hands the job to the warm worker
 
 import json
 import os
+import signal
 import socket
 import sys
 import time
@@ -45,4 +46,5 @@ def main(job: str, threads: str, log: str) -> int:
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C, without a traceback from every job
     sys.exit(main(*sys.argv[1:]))

@@ -88,6 +88,8 @@ class Launch:
             progress.close()
         if succeeded:
             show_summary(plan, arguments.targets or [])
+        elif progress.stopped:
+            show_lines("Stopped", ["finished jobs are kept. Run the same command to go on."])
         elif not (progress.started and show_failures(plan)):
             show_problems(progress.errors)
         return int(not succeeded)

@@ -13,7 +13,7 @@ class ProgressFilter(logging.Filter):
     def __init__(self) -> None:
         super().__init__()
         self.errors: list[str] = []
-        self.started = False
+        self.started = self.stopped = False
         self._tenths = 0
         columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
         self._bar = Progress(
@@ -40,6 +40,8 @@ class ProgressFilter(logging.Filter):
             )
         elif record.levelno >= logging.ERROR:
             self.errors.append(record.getMessage())
+        elif record.getMessage().startswith("Terminating processes on user request"):
+            self.stopped = True
         elif record.getMessage().startswith("Nothing to be done"):
             print("Nothing to be done: the results are up to date.", file=sys.stderr)
         elif record.levelno == logging.WARNING:
