@@ -42,6 +42,7 @@ if PLAN.trains:
 rule all:
     default_target: True
     input:
+        PLAN.files(layout.REPORT),
         expand(layout.INDEX, place=list(PLAN.tissues)),
         expand(layout.PREDICTIONS, place=list(PLAN.tissues)),
         [rules.score.output, rules.split.output, rules.fit.output] if PLAN.trains else [],

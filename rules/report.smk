@@ -28,7 +28,6 @@ rule index:
     input:
         job=layout.job("index", "{place}"),
         model=layout.MODEL,
-        pages=lambda wildcards: PLAN.files(layout.REPORT, wildcards.place),
         tissues=lambda wildcards: PLAN.files(layout.REPORT_DATA, wildcards.place),
         held_out=lambda wildcards: PLAN.held_out_files(wildcards.place),
         performance=lambda wildcards: (

@@ -10,6 +10,7 @@ from synthetic import write_cohort, write_config, write_field
 from histoclips.workflow.bundle import PACKAGE, ROOT
 
 BATCHES = {"Week1": "incoming"}
+TISSUES = ("touched", "added", "edited", "replaced", "removed")
 INDEX = "batches/Week1/index/all"
 LEARNING = {"split", "evaluate", "score", "fit", "report", "index"}
 
@@ -18,8 +19,9 @@ LEARNING = {"split", "evaluate", "score", "fit", "report", "index"}
 def project(tmp_path_factory):
     folder = tmp_path_factory.mktemp("incremental")
     histoclips("run", write_cohort(folder))
-    for seed, name in enumerate("pq", 50):
-        write_field(folder / "incoming" / name / "a.png", seed)
+    for seed, name in enumerate(TISSUES, 50):
+        write_field(folder / "incoming" / name / "a.bmp", seed)
+    write_field(folder / "incoming/removed/b.bmp", 59)
     return folder
 
 
@@ -37,36 +39,28 @@ def steps(jobs):
 
 def test_a_new_batch_never_refits(project):
     write_config(project, batches=BATCHES)
-    assert rerun(project) == tissue_jobs("p", "q") | {INDEX, "index/all"}
+    assert rerun(project) == tissue_jobs(*TISSUES) | {INDEX, "index/all"}
 
 
-def test_adding_editing_replacing_and_removing_an_image(project):
-    image = project / "incoming/p/b.bmp"
-
-    def replace_with_an_older_file():
-        write_field(image, 62)  # a BMP keeps its size too
-        os.utime(image, (1e9, 1e9))
-
-    for change in (
-        lambda: write_field(image, 60),
-        lambda: write_field(image, 61),
-        replace_with_an_older_file,
-        image.unlink,
-    ):
-        change()
-        assert rerun(project) == tissue_jobs("p") | {INDEX}
+def test_each_change_to_an_image_redoes_its_own_tissue(project):
+    incoming = project / "incoming"
+    write_field(incoming / "added/b.bmp", 60)
+    write_field(incoming / "edited/a.bmp", 61)
+    write_field(incoming / "replaced/a.bmp", 62)  # a BMP keeps its size too
+    os.utime(incoming / "replaced/a.bmp", (1e9, 1e9))
+    (incoming / "removed/b.bmp").unlink()
+    (incoming / "touched/a.bmp").touch()
+    assert rerun(project) == tissue_jobs("added", "edited", "replaced", "removed") | {INDEX}
 
 
-def test_a_removed_tissue_leaves_no_report(project):
-    shutil.rmtree(project / "incoming/q")
-    (project / "incoming/p/a.png").touch()
+def test_removed_tissues_leave_no_report(project):
+    for name in TISSUES[1:]:
+        shutil.rmtree(project / "incoming" / name)
     assert rerun(project) == {INDEX}
     batch = project / "results/batches/Week1"
-    assert read_csv(batch / "predictions.csv")["tissue"].tolist() == ["p"]
-    assert sorted(path.name for path in (batch / "reports/tissues").iterdir()) == [
-        "p.html",
-        "p.json",
-    ]
+    assert read_csv(batch / "predictions.csv")["tissue"].tolist() == ["touched"]
+    reports = {path.name for path in (batch / "reports/tissues").iterdir()}
+    assert reports == {"touched.html", "touched.json"}
 
 
 def test_a_training_image_is_segmented_alone_and_the_old_model_is_kept(project):
@@ -80,8 +74,8 @@ def test_a_training_image_is_segmented_alone_and_the_old_model_is_kept(project):
     assert len(archive) == 2 and earlier in archive
 
 
-def test_a_deleted_fold_is_made_again_before_a_report_needs_it(project):
-    report = project / "results/reports/tissues/t0.json"
+def test_a_deleted_report_is_made_again_after_the_fold_that_it_needs(project):
+    report = project / "results/reports/tissues/t0.html"
     earlier = report.read_text()
     for path in (report, *(project / "results/work/evaluation").glob("*.npz")):
         path.unlink()

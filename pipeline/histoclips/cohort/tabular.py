@@ -6,8 +6,8 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import islice
 from functools import lru_cache
+from itertools import islice
 from pathlib import Path
 
 from histoclips.cohort.text import read_text
