@@ -15,7 +15,7 @@ simulations: $(INSTALLED) data/demo/samples.csv
 	@$(BIN)/histoclips run config.yaml simulations --cores $(CORES)
 
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -33,5 +33,6 @@ data/demo/samples.csv: | $(INSTALLED)
 $(INSTALLED): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --no-compile 'pip>=25'  # older ones take twice as long
 	$(BIN)/python -m pip install --quiet --no-compile --editable '.[test]'
 	touch $@

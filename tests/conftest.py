@@ -7,6 +7,14 @@ from histoclips.job import hold_threads
 
 hold_threads(1)
 
+# The first two compile different kernels side by side. The long ones follow, so none ends alone.
+FIRST = ("lp", "features", "recovery", "pipeline", "incremental", "paper", "model_file")
+
+
+def pytest_collection_modifyitems(items):
+    ranks = {f"test_{name}": rank for rank, name in enumerate(FIRST)}
+    items.sort(key=lambda item: ranks.get(item.path.stem, len(ranks)))
+
 
 @pytest.fixture(scope="session")
 def real_data():
