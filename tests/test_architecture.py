@@ -1,6 +1,7 @@
 import re
+import sys
 
-from running import ROOT
+from running import ROOT, histoclips
 
 from histoclips.workflow.bundle import PACKAGE
 from histoclips.workflow.code_versions import _SOURCES
@@ -15,6 +16,13 @@ def test_imports_follow_the_data_flow():
         imported = set(re.findall(r"from histoclips\.(\w+)", source))
         assert not imported & set(ORDER[rank + 1 :]), package
         assert rank > 1 or imported <= {"lp", "classifiers", "compiled"}
+
+
+def test_reporting_does_not_load_the_training_libraries():
+    code = "import sys, histoclips.steps.report, histoclips.steps.index; print(*sys.modules)"
+    loaded = set(histoclips(command=[sys.executable, "-c", code]).split())
+    assert "jinja2" in loaded
+    assert not loaded & {"sklearn", "numba", "pandas", "matplotlib", "scipy.stats"}
 
 
 def test_every_source_of_a_code_version_exists():

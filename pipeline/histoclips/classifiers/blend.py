@@ -6,7 +6,7 @@ import numpy as np
 
 from histoclips.classifiers.quadratic import QuadraticRule
 from histoclips.classifiers.sets import Sets
-from histoclips.classifiers.tissue_clips import TissueRule
+from histoclips.classifiers.tissue_rule import TissueRule
 
 _RESAMPLED_ENTRIES = 250_000  # in one batch of bootstrap draws and their covariances
 

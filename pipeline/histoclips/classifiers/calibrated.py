@@ -9,14 +9,14 @@ from sklearn.base import clone
 
 from histoclips.classifiers.base import SetClassifier, separation
 from histoclips.classifiers.blend import Blend
-from histoclips.classifiers.calibration import Calibration
+from histoclips.classifiers.calibration import INDETERMINATE, Calibration
 from histoclips.classifiers.clips import CLIPS
 from histoclips.classifiers.folds import grouped_folds, groups_per_class
 from histoclips.classifiers.quadratic import QuadraticRule
 from histoclips.classifiers.sets import Sets, SetsLike
-from histoclips.classifiers.tissue_clips import TissueCLIPS, TissueRule
+from histoclips.classifiers.tissue_clips import TissueCLIPS
+from histoclips.classifiers.tissue_rule import TissueRule
 
-INDETERMINATE = "indeterminate"
 _SHARES = np.array([[0.0, 1.0], [0.5, 0.5], [1.0, 0.0]])  # of (clips, tissue_clips)
 
 

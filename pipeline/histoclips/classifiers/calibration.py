@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 from scipy.special import expit, logit
+
+INDETERMINATE = "indeterminate"
 
 
 def sets_needed(error_level: float) -> int:
@@ -34,6 +35,8 @@ class Calibration:
         """Platt's fit with softened targets. Weak priors keep the slope positive, and the
         threshold near the score's own zero.
         """
+        from scipy import optimize
+
         counts = np.array([(~positive).sum(), positive.sum()])
         # Tissues of one patient are neither independent nor copies: take the geometric mean.
         effective = np.sqrt(

@@ -5,9 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from histoclips.classifiers.blend import Blend
-from histoclips.classifiers.calibrated import INDETERMINATE, CalibratedCLIPS
-from histoclips.classifiers.calibration import Calibration
-from histoclips.classifiers.clips import CLIPS
+from histoclips.classifiers.calibration import INDETERMINATE, Calibration
 from histoclips.classifiers.sets import Sets
 from histoclips.cohort.config import Calls, Config
 from histoclips.errors import InputError
@@ -50,6 +48,10 @@ class Caller:
         positive: np.ndarray,
         groups: np.ndarray,
     ) -> "Caller":
+        # Using a model needs neither scikit-learn nor the solver, which take seconds to import.
+        from histoclips.classifiers.calibrated import CalibratedCLIPS
+        from histoclips.classifiers.clips import CLIPS
+
         clips = CLIPS(**config.clips.model_dump(), cv=3, random_state=config.seed)
         fitted = CalibratedCLIPS(config.classifier, clips=clips, random_state=config.seed)
         fitted.fit(sets, positive, groups=groups)

@@ -3,7 +3,6 @@
 from collections import defaultdict
 
 import numpy as np
-from scipy import stats
 
 from histoclips.errors import listing
 
@@ -14,6 +13,8 @@ def _tracks_label(values: list[str], positive: np.ndarray) -> bool:
     levels, codes = np.unique(values, return_inverse=True)
     if len(levels) < 2 or len(set(positive)) < 2:
         return False
+    from scipy import stats
+
     if len(levels) <= len(values) / 2:
         table = stats.contingency.crosstab(codes, positive).count
         chi = stats.chi2_contingency(table, correction=False)

@@ -15,7 +15,7 @@ from histoclips.classifiers.blend import Blend
 from histoclips.classifiers.calibration import Calibration
 from histoclips.classifiers.quadratic import QuadraticRule
 from histoclips.classifiers.sets import Scaling
-from histoclips.classifiers.tissue_clips import LogCovariance, TissueRule
+from histoclips.classifiers.tissue_rule import LogCovariance, TissueRule
 from histoclips.errors import InputError
 from histoclips.evaluation.caller import Caller
 from histoclips.evaluation.quality import QualityReference

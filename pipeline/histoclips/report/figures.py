@@ -11,7 +11,6 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from histoclips.classifiers.sets import Scaling, Sets
-from histoclips.classifiers.summary import SummarySVM
 from histoclips.report.pictures import NEGATIVE, POSITIVE, diverging
 
 PALETTE = (NEGATIVE, POSITIVE, "#009e73", "#cc79a7", "#56b4e9", "#e69f00")
@@ -108,6 +107,8 @@ def paper_figure(
     synthetic: bool,
 ) -> Figure:
     """The four panels of the paper's data example."""
+    from histoclips.classifiers.summary import SummarySVM
+
     if representation != "pca":  # principal components share a unit; named features do not
         scaling = Scaling.fit(everything)
         everything, training, test = (

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from histoclips.report import figures
 from histoclips.report.html import data_uri, render
 
 
-def index_page(data: dict[str, Any], paper_figure: bytes | None) -> str:
+def _charts(data: dict[str, Any]) -> dict[str, str]:
+    from histoclips.report import figures
+
     drawn, performance = {}, data["performance"] or {}
     for name, draw in (
         ("roc", figures.roc_figure),
@@ -19,7 +20,11 @@ def index_page(data: dict[str, Any], paper_figure: bytes | None) -> str:
         drawn["coefficients"] = figures.coefficient_figure(
             coefficients["names"], coefficients["weights"]
         )
-    charts = {name: data_uri(figures.rendered(figure), "svg+xml") for name, figure in drawn.items()}
+    return {name: data_uri(figures.rendered(figure), "svg+xml") for name, figure in drawn.items()}
+
+
+def index_page(data: dict[str, Any], paper_figure: bytes | None) -> str:
+    charts = _charts(data) if data["performance"] else {}  # an unlabelled batch has none
     if paper_figure:
         charts["paper"] = data_uri(paper_figure, "png")
     return render("index.html", **data, charts=charts)

@@ -4,13 +4,11 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from histoclips.classifiers.calibrated import INDETERMINATE
-from histoclips.classifiers.calibration import sets_needed
+from histoclips.classifiers.calibration import INDETERMINATE, sets_needed
 from histoclips.cohort.config import Config
 from histoclips.errors import listing
-from histoclips.evaluation import hazards, metrics
+from histoclips.evaluation import hazards
 from histoclips.evaluation.caller import NOT_EVALUABLE
 from histoclips.model.explanation import ranked_terms
 from histoclips.model.frozen import FrozenModel, current_versions
@@ -149,6 +147,10 @@ def _validation(tissues: Tissues, model: FrozenModel) -> dict[str, Any] | None:
     scored = [t for t in tissues if t["label"] in classes and t["probability"] is not None]
     if not scored:
         return None
+    import pandas as pd
+
+    from histoclips.evaluation import metrics
+
     table = pd.DataFrame(scored).assign(method="final", repeat=1)
     groups = {tissue["tissue"]: _group(tissue, model) for tissue in scored}
     summary = metrics.summarise(table, groups, classes[1], model.settings["seed"])
