@@ -56,8 +56,11 @@ def speeds(folder):
         coarse_gray_depth=16,
     )
     count = sum(labels.max() for _, labels in pairs)
-    ours = 1000 * timing.seconds(lambda: [measure_nuclei(*pair) for pair in pairs], 5) / count
-    peer = 1000 * timing.seconds(lambda: [nyxus.featurize(*pair) for pair in greys]) / count
+    times = timing.side_by_side(
+        lambda: [measure_nuclei(*pair) for pair in pairs],
+        lambda: [nyxus.featurize(*pair) for pair in greys],
+    )
+    ours, peer = (1000 * each / count for each in times)
     met = timing.verdict(ours <= peer / 5)
     print(f"features: {ours:.3f} ms per nucleus, Nyxus {peer:.2f} ms, 1/{peer / ours:.1f}, {met}")
 

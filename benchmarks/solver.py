@@ -47,11 +47,8 @@ def paths():
         peer = partial(highs_objectives, correlation, levels, columns)
         ours = partial(clime_path, correlation, levels)
         np.testing.assert_allclose(np.abs(ours()).sum(axis=1)[:, columns], peer(), atol=1e-5)
-        # Alternating the two gives both the same chance of a quiet moment.
-        rounds = [
-            (timing.seconds(ours, 5), timing.seconds(peer, 1)) for _ in range(7 if p < 300 else 2)
-        ]
-        fast, slow = np.min(rounds, axis=0) * [1, p / PEER_COLUMNS]
+        fast, slow = timing.side_by_side(ours, peer, 7 if p < 300 else 2)
+        slow *= p / PEER_COLUMNS
         met = timing.verdict(slow / fast >= (30 if p < 100 else 60))
         print(
             f"path, p = {p}, n = {n}: {fast:.4f} s, HiGHS {slow:.2f} s, {slow / fast:.0f}x, {met}"

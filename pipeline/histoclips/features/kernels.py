@@ -31,6 +31,8 @@ def _hull(rows: np.ndarray, columns: np.ndarray, height: int) -> tuple[float, fl
     extent = np.empty((2, 2 * height + 1))
     extent[0], extent[1] = np.inf, -np.inf
     for k in range(len(rows)):
+        if 0 < k < len(rows) - 1 and rows[k - 1] == rows[k + 1]:
+            continue  # only the ends of a row can lie on the hull
         for half in range(3):
             at, reach = 2 * rows[k] + half, 0.5 * (half == 1)
             extent[0, at] = min(extent[0, at], columns[k] - reach)
@@ -60,9 +62,8 @@ def _hull(rows: np.ndarray, columns: np.ndarray, height: int) -> tuple[float, fl
 
 @inner_kernel
 def _outside(mask: np.ndarray, row: int, column: int) -> int:
-    return (
-        0 if 0 <= row < mask.shape[0] and 0 <= column < mask.shape[1] and mask[row, column] else 1
-    )
+    y, x = np.uint64(row), np.uint64(column)  # a negative index becomes too large
+    return 0 if y < np.uint64(mask.shape[0]) and x < np.uint64(mask.shape[1]) and mask[y, x] else 1
 
 
 @inner_kernel
@@ -174,10 +175,11 @@ def _cooccurrence(levels: np.ndarray, reach: int, counts: np.ndarray, out: np.nd
     slant = max(1, int(reach * np.sqrt(0.5) + 0.5))
     for dy, dx in ((0, reach), (reach, 0), (slant, slant), (slant, -slant)):
         for row in range(height - dy):
-            for column in range(max(0, -dx), min(width, width - dx)):
-                here = levels[row, column]
-                if here < GREY_LEVELS:
-                    counts[here, levels[row + dy, column + dx]] += 1
+            # Slices that are counted from zero spare the checks for negative indices.
+            here, there = levels[row, max(0, -dx) :], levels[row + dy, max(0, dx) :]
+            for k in range(width - abs(dx)):
+                if here[k] < GREY_LEVELS:
+                    counts[here[k], there[k]] += 1
     total, contrast, homogeneity, squares, entropy = 0.0, 0.0, 0.0, 0.0, 0.0
     mean, second, product = 0.0, 0.0, 0.0
     for a in range(GREY_LEVELS):
@@ -303,6 +305,12 @@ def weigh_channels(pixels: np.ndarray, tables: np.ndarray) -> np.ndarray:
     return out
 
 
+@inner_kernel
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for k in range(len(source)):
+        target[k] = source[k]
+
+
 @kernel
 def pack_patches(
     pixels: np.ndarray, labels: np.ndarray, count: int, margin: int
@@ -313,7 +321,8 @@ def pack_patches(
     for row in range(height):
         for column in range(width):
             label = labels[row, column]
-            if label:
+            inner = 0 < column < width - 1 and labels[row, column - 1] == label
+            if label and not (inner and labels[row, column + 1] == label):
                 low[label, 0] = min(low[label, 0], max(row - margin, 0))
                 low[label, 1] = min(low[label, 1], max(column - margin, 0))
                 high[label, 0] = min(row + margin + 1, height)
@@ -322,11 +331,13 @@ def pack_patches(
     shapes = high[present] - low[present]
     total, n = (shapes[:, 0] * shapes[:, 1]).sum(), 0
     packed, masks = np.empty((total, channels), pixels.dtype), np.empty(total, np.bool_)
+    lines, flat = pixels.reshape(height, -1), packed.reshape(-1)
     for label in present:
         for row in range(low[label, 0], high[label, 0]):
-            for column in range(low[label, 1], high[label, 1]):
-                for channel in range(channels):
-                    packed[n, channel] = pixels[row, column, channel]
-                masks[n] = labels[row, column] == label
-                n += 1
+            left, right = low[label, 1], high[label, 1]
+            _copy(lines[row, left * channels : right * channels], flat[n * channels :])
+            owners, mask = labels[row, left:right], masks[n:]
+            for k in range(len(owners)):
+                mask[k] = owners[k] == label
+            n += right - left
     return present, packed, masks, shapes
