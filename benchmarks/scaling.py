@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -10,7 +12,9 @@ import timing
 import numpy as np
 from synthetic import write_cohort
 
-from histoclips import CalibratedCLIPS
+from histoclips import CalibratedCLIPS, layout
+from histoclips.cohort.config import Segmentation
+from histoclips.features.measured import Measured
 
 FEATURES, NUCLEI = 48, 1000
 
@@ -39,29 +43,46 @@ def fits():
     )
 
 
+def whole_run(folder, count):
+    """Wall seconds for small fields, with the default methods and one repeat of 5 folds."""
+    config, results = write_cohort(folder, [f"t{k}" for k in range(count)]), folder / "results"
+    config.write_text("samples: samples.csv\npositive_label: malignant\nevaluation: {repeats: 1}")
+    plan = timing.timed_run("run", config, "--dry-run")
+    shutil.rmtree(results)
+    wall, again = (timing.timed_run("run", config, "--cores", 2) for _ in range(2))
+    (work, peak), index = timing.job_costs(results), results / "reports/index.html"
+    print(
+        f"{count} tissues: planned in {plan:.1f} s ({timing.verdict(plan < 30)}); ran in "
+        f"{wall:.0f} s on 2 cores, with {work:.0f} s of work; found up to date in {again:.1f} s; "
+        f"largest job {peak} MB ({timing.verdict(peak < 2000)}); "
+        f"index {index.stat().st_size / 1e6:.2f} MB{browser_delay(index)}",
+        flush=True,
+    )
+    return wall
+
+
+def full_tissues(results):
+    """The training jobs again, with every tissue filled up to the default cap on nuclei."""
+    rng, cap = np.random.default_rng(0), Segmentation().max_nuclei
+    for path in (results / "work/measured").glob("*.npz"):
+        measured = Measured.load(path)
+        values = rng.choice(measured.values, cap)
+        measured.values = values * rng.lognormal(0, 0.01, values.shape)
+        measured.save(path)
+    for step, key in (("split", "all"), ("evaluate", "repeat1-fold1"), ("fit", "all")):
+        job, log = layout.job(step, key=key), layout.log(step, key=key)
+        command = [sys.executable, "-m", "histoclips.job", job, "1", log]
+        subprocess.run(command, cwd=results, check=True)
+        print(f"{step} with {cap} nuclei per tissue: {(results / log).read_text().strip()}")
+    peak = timing.job_costs(results)[1]
+    print(f"largest job {peak} MB, {timing.verdict(peak < 2000)}")
+
+
 def pipeline():
-    """Small fields, with the default classifier and methods and one repeat of 5 folds."""
-    walls = []
-    for count in (100, 1000):
-        with tempfile.TemporaryDirectory() as scratch:
-            config, results = (
-                write_cohort(Path(scratch), [f"t{k}" for k in range(count)]),
-                Path(scratch, "results"),
-            )
-            config.write_text(
-                "samples: samples.csv\npositive_label: malignant\nevaluation: {repeats: 1}"
-            )
-            plan = timing.timed_run("run", config, "--dry-run")
-            shutil.rmtree(results)
-            walls.append(timing.timed_run("run", config, "--cores", 2))
-            peak, index = timing.job_costs(results)[1], results / "reports/index.html"
-            print(
-                f"{count} tissues: planned in {plan:.1f} s ({timing.verdict(plan < 30)}), ran in "
-                f"{walls[-1]:.0f} s, largest job {peak} MB ({timing.verdict(peak < 2000)}), "
-                f"index {index.stat().st_size / 1e6:.2f} MB{browser_delay(index)}",
-                flush=True,
-            )
-    print(f"cost ratio {walls[1] / walls[0]:.1f}, {timing.verdict(walls[1] <= 12 * walls[0])}")
+    with tempfile.TemporaryDirectory() as scratch:
+        few, many = (whole_run(Path(scratch, str(count)), count) for count in (100, 1000))
+        print(f"cost ratio {many / few:.1f}, {timing.verdict(many <= 12 * few)}", flush=True)
+        full_tissues(Path(scratch, "1000", "results"))
 
 
 def browser_delay(index):

@@ -9,6 +9,7 @@ from histoclips.evaluation import hazards, metrics
 from histoclips.evaluation.dataset import Dataset
 from histoclips.evaluation.held_out import evaluate_split
 from histoclips.evaluation.splits import ROLES, Member, make_splits
+from histoclips.evaluation.stored import StoredMeasured
 from histoclips.features.measured import Measured
 
 
@@ -72,6 +73,26 @@ def test_a_test_tissue_has_no_effect_on_the_others_results():
     flipped = Member(changed, "ab"[member.label == "a"], member.group)
     tissues[changed] = flipped, Measured(["x", "y"], 50 * measured.values + 100)
     assert len(before) == 27 and others() == before
+
+
+def test_a_cohort_left_on_disk_gives_the_same_results(tmp_path, monkeypatch):
+    rng, config = np.random.default_rng(0), Config(samples=".", positive_label="b", input="table")
+    held, stored = [], []
+    for member in members(20):
+        values = rng.normal(0, 1 + (member.label == "b") / 3, (rng.integers(8, 40), 2))
+        held.append((member, Measured(["x", "y"], values, found=len(values))))
+        held[-1][1].save(tmp_path / member.name)
+        stored.append((member, StoredMeasured(tmp_path / member.name)))
+
+    def results(tissues):
+        dataset = Dataset.of(config, ["a", "b"], tissues)
+        projection = dataset.project(dataset.named)
+        split = make_splits(members(20), config.evaluation, 0)[0]
+        return len(projection.vectors), evaluate_split(projection, split)[:2]
+
+    count, expected = results(held)
+    monkeypatch.setattr("histoclips.evaluation.dataset._VALUES_IN_MEMORY", 0)
+    assert count == 20 and results(stored) == (0, expected)
 
 
 def predictions(rng, repeats):

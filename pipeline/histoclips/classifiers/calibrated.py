@@ -78,7 +78,7 @@ class CalibratedCLIPS(SetClassifier):
             extra, extra_positive = self._tuning_data(tuning)
             group_of = np.unique(group_of, return_inverse=True)[1]
             group_of = np.append(group_of, len(training) + np.arange(len(extra)))
-            training = Sets(training.arrays + extra.arrays)
+            training = Sets([*training.arrays, *extra.arrays])
             positive = np.append(positive, extra_positive)
         _ = training.means, training.variances, training.covariances  # once, for all folds
         members = self._members()

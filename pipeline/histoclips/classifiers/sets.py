@@ -1,6 +1,6 @@
 """Sets of observations, with the moments that every set classifier needs computed once."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,7 +13,7 @@ _CHUNK_ENTRIES = 20_000_000
 class Sets:
     """A list of (m_i, p) arrays."""
 
-    def __init__(self, arrays: list[np.ndarray]) -> None:
+    def __init__(self, arrays: Sequence[np.ndarray]) -> None:
         self.arrays = arrays
         self.sizes = np.array([len(array) for array in arrays])
         self.width = arrays[0].shape[1]

@@ -1,6 +1,7 @@
 """The measured training cohort, as sets of vectors."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,8 +10,11 @@ from histoclips.cohort.config import Config
 from histoclips.errors import InputError
 from histoclips.evaluation.caller import Caller
 from histoclips.evaluation.splits import Member, Members
+from histoclips.evaluation.stored import StoredSets
 from histoclips.features.measured import Measured
 from histoclips.features.space import NamedFeatures, PrincipalComponents, Space
+
+_VALUES_IN_MEMORY = 60_000_000
 
 
 @dataclass
@@ -54,6 +58,10 @@ class Dataset:
         return PrincipalComponents.fit(tissues, self.config.pca.components, self.config.seed)
 
     def project(self, space: Space) -> "Projection":
+        values = sum(member.size or 0 for member in self.members.values()) * len(space.names)
+        # The paper's protocol draws from every tissue again in each repeat.
+        if values > _VALUES_IN_MEMORY and self.config.evaluation.protocol != "paper":
+            return Projection(self, space, {})
         vectors = {name: space.vectors(tissue) for name, tissue in self.measured.items()}
         return Projection(self, space, vectors)
 
@@ -64,17 +72,20 @@ class Projection:
 
     dataset: Dataset
     space: Space
-    vectors: dict[str, np.ndarray]
+    vectors: dict[str, np.ndarray]  # empty for a cohort too large to hold
+
+    def _read(self, name: str, rows: list[int] | None) -> np.ndarray:
+        held = self.vectors.get(name)
+        vectors = self.space.vectors(self.dataset.measured[name]) if held is None else held
+        return vectors if rows is None else vectors[rows]
 
     def select(self, members: Members) -> tuple[Sets, np.ndarray, np.ndarray]:
         """The sets, whether each is positive, and their groups."""
-        arrays = [
-            self.vectors[n] if rows is None else self.vectors[n][rows]
-            for n, rows in members.items()
-        ]
+        readers = [partial(self._read, name, rows) for name, rows in members.items()]
+        sets = Sets([read() for read in readers]) if self.vectors else StoredSets.read(readers)
         tissues = [self.dataset.members[name] for name in members]
         positive = np.array([tissue.label == self.dataset.classes[1] for tissue in tissues])
-        return Sets(arrays), positive, np.array([tissue.group for tissue in tissues])
+        return sets, positive, np.array([tissue.group for tissue in tissues])
 
     def fit_caller(self, members: Members) -> Caller:
         data = self.dataset

@@ -1,5 +1,6 @@
 """Fitting every method on one split, and scoring its test tissues."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -64,6 +65,26 @@ def _development(split: Split) -> Members:
     return dict(sorted(joined.items()))
 
 
+def _hits_by_size(
+    caller: Caller, test: Sets, positive: np.ndarray, rng: np.random.Generator
+) -> list[Row]:
+    """How often a random subset of a tissue's nuclei is classified rightly, for each size."""
+    draws: dict[int, list[np.ndarray]] = defaultdict(list)
+    for size in _SUBSET_SIZES:
+        for k in np.flatnonzero(test.sizes >= size).repeat(_SUBSET_DRAWS).tolist():
+            draws[k].append(rng.choice(test.sizes[k], size, replace=False))
+    hits: dict[int, list[bool]] = defaultdict(list)
+    for k, subsets in draws.items():
+        vectors = test.arrays[k]  # once, since it may come from disk
+        scores = caller.rule.scores(Sets([vectors[rows] for rows in subsets]))
+        for rows, score in zip(subsets, scores, strict=True):
+            hits[len(rows)].append((score > 0) == positive[k])
+    return [
+        {"nuclei": size, "right": int(sum(hits[size])), "scored": len(hits[size])}
+        for size in sorted(hits)
+    ]
+
+
 def evaluate_split(projection: Projection, split: Split) -> tuple[list[Row], list[Row], Caller]:
     """Held-out predictions; `final`'s hits with fewer nuclei; and the caller behind `final`."""
     data, config = projection.dataset, projection.dataset.config
@@ -91,10 +112,5 @@ def evaluate_split(projection: Projection, split: Split) -> tuple[list[Row], lis
         found = caller.assess(data.measured[name], calls, vectors)
         rows.append(row("final", name, found.predicted, found.score, found.probability, found.call))
 
-    rng, by_size = np.random.default_rng([config.seed, split.repeat, split.fold]), []
-    for size in _SUBSET_SIZES:
-        if len(large := np.flatnonzero(test.sizes >= size).repeat(_SUBSET_DRAWS)):
-            subsets = Sets([rng.choice(test.arrays[k], size, replace=False) for k in large])
-            right = ((caller.rule.scores(subsets) > 0) == positive[large]).sum()
-            by_size.append({"nuclei": size, "right": int(right), "scored": len(large)})
-    return rows, by_size, caller
+    rng = np.random.default_rng([config.seed, split.repeat, split.fold])
+    return rows, _hits_by_size(caller, test, positive, rng), caller

@@ -9,6 +9,7 @@ from histoclips.classifiers.calibrated import CalibratedCLIPS
 from histoclips.cohort.config import Config
 from histoclips.evaluation.dataset import Dataset
 from histoclips.evaluation.splits import Member, Split
+from histoclips.evaluation.stored import StoredMeasured
 from histoclips.features.measured import Measured
 from histoclips.files import read_json
 
@@ -26,7 +27,7 @@ def load_measured() -> list[tuple[Member, Measured]]:
     return [
         (
             Member(tissue["name"], tissue["label"], tissue["group"]),
-            Measured.load(layout.at(layout.MEASURED, key=tissue["key"])),
+            StoredMeasured(layout.at(layout.MEASURED, key=tissue["key"])),
         )
         for tissue in training_tissues()
     ]
