@@ -142,6 +142,13 @@ def test_a_batch_survives_its_bad_files(batch, results):
     assert set(table["model"]) == {load_model(results / "model/model.npz").id}
 
 
+def test_a_file_that_crashes_its_decoder_does_not_stop_the_planning(batch, tmp_path):
+    config = write_cohort(tmp_path)
+    (tmp_path / "images/0/a.png").rename(tmp_path / "images/0/crash.png")
+    crashing = os.environ | {"PYTHONPATH": str(batch[0])}
+    assert "auto chose 'fields'" in histoclips("run", config, "--dry-run", env=crashing)
+
+
 def test_tissues_unlike_training_or_from_it_are_flagged(batch):
     folder, _, table = batch
     expected = {"blurred": "blurred", "doubled": "unusual_scale", "blank": "no_nuclei"}

@@ -19,7 +19,7 @@ _culprits: set[bytes] = set()
 
 @contextmanager
 def blamed_for_a_crash(path: Path) -> Iterator[None]:
-    """Raises if this file crashed an earlier attempt of `supervised`."""
+    """Raises if this file crashed earlier attempts of `supervised`."""
     mark, outer = hashlib.sha256(os.fsencode(path)).digest(), bytes(_open_file)
     if mark in _culprits:
         raise ValueError("it crashes the decoder")
@@ -53,11 +53,14 @@ def _in_child(action: Callable[[], int]) -> int:
 
 
 def supervised(action: Callable[[], int]) -> int:
-    """Run the action in a child process, and again without each file that crashes it."""
+    """Run the action in a child process, and again without each file that crashes it twice."""
     global _open_file
+    suspects = set()
     while True:
         _open_file = mmap.mmap(-1, len(_NO_FILE))  # shared with the child
         code = _in_child(action)
         if -code not in _CRASHES or (culprit := bytes(_open_file)) == _NO_FILE:
             return code
-        _culprits.add(culprit)
+        if culprit in suspects:
+            _culprits.add(culprit)
+        suspects.add(culprit)

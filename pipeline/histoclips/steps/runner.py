@@ -91,9 +91,10 @@ def run_job(job: str, log: str, started: float) -> int:
     if Path(job).parent.name not in _DECODING_STEPS:
         return _run_logged(job, log, started)
     if (code := supervised(lambda: _run_logged(job, log, started))) < 0:
-        _record_failure(
-            job,
-            f"{os.path.abspath(job)}: the job was ended by a signal ({signal.strsignal(-code)}), "
-            "perhaps for lack of memory. Give it more, or run fewer jobs at once.",
+        cause = (
+            "was killed, perhaps for lack of memory. Give it more, or run fewer jobs at once"
+            if -code == signal.SIGKILL
+            else f"ended with '{signal.strsignal(-code)}'. Run again, on another node if it recurs"
         )
+        _record_failure(job, f"{os.path.abspath(job)}: the job {cause}.")
     return int(code != 0)

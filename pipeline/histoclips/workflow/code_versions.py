@@ -8,12 +8,16 @@ from histoclips.workflow.bundle import PACKAGE
 _LEARNING = ("lp/*", "classifiers/*", "evaluation/*", "features/space.py", "steps/training.py")
 _REPORTING = (*_LEARNING, "model/*", "report/*", "report/templates/*", "features/catalogue.py")
 _MEASURING = ("canvas", "catalogue", "chromatin", "kernels", "measured", "morphometry", "tissue")
+_IMAGING = ("imaging/*", "imaging/weights/*.onnx", "crashes.py")
 _TABLES = ("features/tables.py", "cohort/numbers.py", "cohort/tabular.py", "cohort/text.py")
 _SOURCES = {
-    "survey": ("imaging/*", "imaging/weights/*.onnx"),
-    "segment": ("imaging/*", "imaging/weights/*.onnx"),
+    "survey": _IMAGING,
+    "segment": _IMAGING,
     "measure": (*(f"features/{name}.py" for name in _MEASURING), *_TABLES, "imaging/stain.py"),
-    "split": ("evaluation/splits.py", "evaluation/dataset.py", "classifiers/folds.py"),
+    "split": (
+        *("evaluation/splits.py", "evaluation/dataset.py", "evaluation/stored.py"),
+        *("classifiers/folds.py", "features/space.py", "steps/training.py"),
+    ),
     "evaluate": (*_LEARNING, "model/file.py"),
     "score": ("evaluation/metrics.py", "report/figures.py"),
     "fit": (*_LEARNING, "model/*", "__init__.py"),

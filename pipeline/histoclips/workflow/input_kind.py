@@ -6,9 +6,11 @@ from contextlib import suppress
 from histoclips.cohort import paths
 from histoclips.cohort.config import Config
 from histoclips.cohort.tissues import Cohort, Source
+from histoclips.crashes import supervised
 from histoclips.errors import InputError
 
 _KIND_PROBES = 5
+_EXIT_FIELDS, _EXIT_CROPS = 10, 11
 _KIND_WORDS = {"nuclei": "one nucleus per image", "fields": "fields or slides", "table": "tables"}
 
 
@@ -27,11 +29,19 @@ def _detect_input(cohort: Cohort) -> str:
         return "table"
     from histoclips.imaging.scale import looks_like_crop
 
-    votes: Counter[bool] = Counter()
-    for source in probe_sources(cohort, _KIND_PROBES):
-        with suppress(InputError):
-            votes[looks_like_crop(source.path)] += 1
-    return "nuclei" if votes[True] > votes[False] else "fields"
+    def vote() -> int:
+        votes: Counter[bool] = Counter()
+        for source in probe_sources(cohort, _KIND_PROBES):
+            with suppress(InputError):
+                votes[looks_like_crop(source.path)] += 1
+        return _EXIT_CROPS if votes[True] > votes[False] else _EXIT_FIELDS
+
+    if (code := supervised(vote)) not in (_EXIT_CROPS, _EXIT_FIELDS):
+        raise InputError(
+            f"{cohort.origin}: could not tell what its images show. Set 'input' to 'fields' or "
+            "'nuclei'."
+        )
+    return "nuclei" if code == _EXIT_CROPS else "fields"
 
 
 def settle_input(config: Config, cohort: Cohort) -> None:
