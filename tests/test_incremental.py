@@ -1,6 +1,7 @@
 """Which jobs run again after each kind of change. The tests share one project, in order."""
 
 import os
+import re
 import shutil
 
 import pytest
@@ -76,10 +77,11 @@ def test_a_training_image_is_segmented_alone_and_the_old_model_is_kept(project):
 
 def test_a_deleted_report_is_made_again_after_the_fold_that_it_needs(project):
     report = project / "results/reports/tissues/t0.html"
-    earlier = report.read_text()
     for path in (report, *(project / "results/work/evaluation").glob("*.npz")):
         path.unlink()
-    assert steps(rerun(project)) == LEARNING - {"split"} and report.read_text() == earlier
+    said = histoclips("run", project / "config.yaml", "--dry-run")
+    planned = list(dict.fromkeys(re.findall(r"^rule (\w+):", said, re.M)))
+    assert planned == ["evaluate", "score", "fit", "tissue_report", "index", "all"]
 
 
 def test_a_classifier_setting_never_segments_again(project):

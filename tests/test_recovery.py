@@ -22,7 +22,7 @@ from histoclips.workflow.wakeups import keep_one_timer
 def undisturbed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("undisturbed")
     histoclips("run", write_table_cohort(folder, 12))
-    return tables(folder / "results")
+    return folder / "results"
 
 
 def start_until(config, jobs, **options):
@@ -46,7 +46,7 @@ def test_ten_kills_change_nothing(tmp_path, undisturbed):
         rng.choice([os.kill, os.killpg])(process.pid, signal.SIGKILL)
         assert process.wait() == -signal.SIGKILL
     histoclips("run", config)
-    assert tables(tmp_path / "results") == undisturbed
+    assert tables(tmp_path / "results") == tables(undisturbed)
     assert not list((tmp_path / "results").rglob("*.partial"))
 
 
@@ -58,12 +58,16 @@ def test_a_second_run_is_refused_while_the_first_lives(tmp_path, undisturbed):
         assert "another run is already using it" in histoclips("run", config, succeed=False)
     finally:
         os.killpg(first.pid, signal.SIGCONT)
-    assert first.wait() == 0 and tables(tmp_path / "results") == undisturbed
+    assert first.wait() == 0 and tables(tmp_path / "results") == tables(undisturbed)
 
 
 def test_ctrl_c_says_how_to_go_on(tmp_path):
-    process = start_until(write_table_cohort(tmp_path, 12), 1, stderr=subprocess.PIPE, text=True)
-    os.killpg(process.pid, signal.SIGINT)
+    def as_in_a_terminal():  # a shell's background jobs ignore it
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    options = {"stderr": subprocess.PIPE, "text": True, "preexec_fn": as_in_a_terminal}
+    process = start_until(write_table_cohort(tmp_path, 12), 1, **options)
+    process.send_signal(signal.SIGINT)
     said = process.communicate()[1]
     assert process.returncode and "Traceback" not in said and "Error" not in said, said
     assert said.endswith("Run the same command to go on.\n")
@@ -101,16 +105,19 @@ def test_the_scheduler_keeps_one_timer_however_often_it_asks():
         assert woken.acquire(timeout=30) and not woken.acquire(timeout=0.1)
 
 
-def test_a_failed_write_is_explained_and_leaves_nothing_that_looks_complete(tmp_path, undisturbed):
-    config = write_table_cohort(tmp_path, 12)
+def test_a_failed_write_is_explained_and_leaves_nothing_that_looks_complete(undisturbed):
+    """It spoils the undisturbed run, so it follows the tests that compare with that."""
+    config = undisturbed.parent / "config.yaml"
+    (undisturbed / "reports/index.html").unlink()
 
     def small_files_only():
         resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))
 
-    said = histoclips("run", config, succeed=False, preexec_fn=small_files_only)
+    env = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}  # Python 3.11 would keep a cut-off .pyc
+    said = histoclips("run", config, succeed=False, preexec_fn=small_files_only, env=env)
     assert "index.html: File too large" in said
-    assert not (tmp_path / "results/predictions.csv").exists()
-    assert [path.name for path in (tmp_path / "results/reports").iterdir()] == ["tissues"]
+    assert not (undisturbed / "predictions.csv").exists()
+    assert [path.name for path in (undisturbed / "reports").iterdir()] == ["tissues"]
 
 
 def test_an_interrupted_write_keeps_the_old_file(tmp_path):
