@@ -1,6 +1,6 @@
 """An interior-point solver for  min |w|_1  subject to  |target - A w|_inf <= level.
 
-Following the path to a support of many hundreds takes ten thousand pivots. This takes about a dozen
+Following the path to a support of many hundreds takes thousands of pivots. This takes about a dozen
 factorisations, whatever the support. It serves only to find the optimal basis: the answer is that
 basis's vertex, under the same certificate as the path's. A must be positive definite.
 """
