@@ -22,6 +22,8 @@ class Rule(Protocol):
 class Grid(Protocol):
     """The rules fitted at every point of a tuning grid. Point i means the same in every fold."""
 
+    def __len__(self) -> int: ...
+
     def scores(self, sets: Sets) -> np.ndarray:
         """Shape (points, sets), with NaN at a point that could not be fitted."""
 
@@ -32,6 +34,9 @@ class Grid(Protocol):
 @dataclass(frozen=True)
 class RuleList:
     points: Sequence[tuple[Rule, dict[str, object]]]
+
+    def __len__(self) -> int:
+        return len(self.points)
 
     def scores(self, sets: Sets) -> np.ndarray:
         return np.array([rule.scores(sets) for rule, _ in self.points])
@@ -77,6 +82,8 @@ class SetClassifier(ClassifierMixin, BaseEstimator):
         if tuning is not None:
             tuning_sets, tuning_positive = self._tuning_data(tuning)
             point = best_point(grid.scores(tuning_sets), tuning_positive)
+        elif len(grid) == 1:
+            point = 0
         else:
             point = best_point(self._cross_validate(grid, training, positive, members), positive)
         self.rule_, self.best_params_ = grid.pick(point)
@@ -123,8 +130,6 @@ class SetClassifier(ClassifierMixin, BaseEstimator):
         self, grid: Grid, sets: Sets, positive: np.ndarray, groups: np.ndarray
     ) -> np.ndarray:
         """Out-of-fold scores at each point of `grid`."""
-        if len(grid.scores(sets.take(np.arange(1)))) == 1:
-            return np.zeros((1, len(sets)))  # nothing to choose
         scores = grid.scores(sets)
         unfitted = np.isnan(scores)
         if groups_per_class(positive, groups) >= 2:

@@ -97,6 +97,9 @@ class _ClipsGrid:
             offsets[feasible], sizes, sizes[second[1]].sum(), self.prior
         )
 
+    def __len__(self) -> int:
+        return len(self.intercepts)
+
     def _clime_levels(self, given: Levels, sets: Sets, positive: np.ndarray) -> np.ndarray:
         if given is not None:
             return np.atleast_1d(np.asarray(given, float))

@@ -33,6 +33,9 @@ class _SummaryGrid:
     scaler: StandardScaler
     points: Points
 
+    def __len__(self) -> int:
+        return len(self.points)
+
     def scores(self, sets: Sets) -> np.ndarray:
         summaries = self.scaler.transform(self.summarise(sets))
         return np.array([decision(summaries) for decision, _ in self.points])

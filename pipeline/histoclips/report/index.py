@@ -8,7 +8,7 @@ from histoclips.report.html import data_uri, render
 def _charts(data: dict[str, Any]) -> dict[str, str]:
     from histoclips.report import figures
 
-    drawn, performance = {}, data["performance"] or {}
+    drawn, performance = {}, data["performance"]
     for name, draw in (
         ("roc", figures.roc_figure),
         ("calibration", figures.calibration_figure),
