@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 from PIL import Image
-from running import ROOT, TABLES, histoclips, jobs_run_by, read_csv, tables
+from running import ROOT, histoclips, jobs_run_by, read_csv, tables
 from scipy import ndimage
 from synthetic import field, write_cohort, write_field, write_sheet
 
@@ -114,9 +114,8 @@ def test_a_second_run_does_nothing(results):
 def test_plain_snakemake_on_one_core_gives_the_same_tables(results, tmp_path):
     arguments = ("--configfile", results.parent / "config.yaml", "--config", f"results={tmp_path}")
     snakemake = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile"]
-    histoclips("evaluation", "--cores", 1, *arguments, command=snakemake, cwd=tmp_path.parent)
-    names = [name for name in TABLES if name.startswith("evaluation/")]
-    assert tables(tmp_path, names) == tables(results, names)
+    histoclips("--cores", 1, *arguments, command=snakemake, cwd=tmp_path.parent)
+    assert tables(tmp_path) == tables(results)
 
 
 def test_snakemake_report(results, tmp_path):
