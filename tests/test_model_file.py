@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from running import histoclips, read_csv
-from synthetic import write_field
+from version_1 import MODELS, write_batch
 
 from histoclips import load_model
 from histoclips.archives import read_archive, write_archive
@@ -26,15 +26,15 @@ def test_version_1_models_give_the_results_they_gave_when_written(name):
     assert found.probability == pytest.approx(expected["probability"])
 
 
-@pytest.mark.parametrize("name", ["morphometry", "pca"])
-def test_version_1_models_classify_images(name, tmp_path):
-    for seed, label in enumerate(("benign", "malignant"), 500):
-        write_field(tmp_path / "new" / label / f"{label}.png", seed, label)
-    histoclips(
-        "classify", FIXTURES / f"model_v1_{name}.npz", tmp_path / "new", "--out", tmp_path / "out"
-    )
+@pytest.mark.parametrize("name", MODELS)
+def test_version_1_models_give_the_same_results_from_images(name, tmp_path):
+    sheet = write_batch(tmp_path / "new", MODELS[name])
+    histoclips("classify", FIXTURES / f"model_v1_{name}.npz", sheet, "--out", tmp_path / "out")
     table = read_csv(tmp_path / "out/predictions.csv")
-    assert table["predicted"].tolist() == table["label"].tolist() == ["benign", "malignant"]
+    expected = json.loads((FIXTURES / "model_v1_images.json").read_text())[name]
+    assert table["call"].tolist() == expected.pop("call")
+    for column, values in expected.items():
+        np.testing.assert_allclose(table[column].astype(float), values, atol=1e-3, err_msg=column)
 
 
 def test_training_identifiers_are_only_hashed():
