@@ -6,10 +6,13 @@ INSTALLED := .venv/installed
 # Modules are compiled as they are first used. If that is not kept, every job does it again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo simulations test lint test-slurm
+.PHONY: demo tissue-demo simulations test lint test-slurm
 
 demo: $(INSTALLED) data/demo/samples.csv
 	@$(BIN)/histoclips run config.yaml --cores $(CORES)
+
+tissue-demo: $(INSTALLED) data/tissue-demo/samples.csv
+	@$(BIN)/histoclips run data/tissue-demo/config.yaml --cores $(CORES)
 
 simulations: $(INSTALLED) data/demo/samples.csv
 	@$(BIN)/histoclips run config.yaml simulations --cores $(CORES)
@@ -29,6 +32,10 @@ test-slurm: $(INSTALLED)
 data/demo/samples.csv: | $(INSTALLED)
 	rm -rf data/demo
 	@$(BIN)/histoclips init data/demo --demo > /dev/null
+
+data/tissue-demo/samples.csv: | $(INSTALLED)
+	rm -rf data/tissue-demo
+	@$(BIN)/histoclips init data/tissue-demo --tissue-demo > /dev/null
 
 $(INSTALLED): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Needs Python 3.11 or later: make PYTHON=python3.11")'

@@ -1,22 +1,23 @@
-# Paths in a config or a sheet are relative to that file. Paths in the rules are relative to the
-# results folder. Without --configfile, this runs the synthetic demo of config.yaml.
+# Paths in a config or a sheet are relative to that file; as a module, to the importing workflow.
+# Paths in the rules are those of histoclips/layout.py, under the config's results folder.
+# Without a config, this runs the synthetic demo of config.yaml.
 
 from snakemake.utils import min_version
 
 from histoclips import layout
-from histoclips.workflow import hooks
+from histoclips.workflow import snakefile
 
 min_version("9.27")
 
-PLAN = hooks.open_plan(workflow)
+PLAN = snakefile.open_plan(config, workflow)
 
+if PLAN.moves_in:
 
-workdir: PLAN.results
+    workdir: PLAN.results
 
 
 include: "rules/common.smk"
-include: "rules/imaging.smk"
-include: "rules/features.smk"
+include: "rules/nuclei.smk"
 include: "rules/report.smk"
 
 
@@ -42,24 +43,24 @@ if PLAN.trains:
 rule all:
     default_target: True
     input:
-        PLAN.files(layout.REPORT),
-        expand(layout.INDEX, place=list(PLAN.tissues)),
-        expand(layout.PREDICTIONS, place=list(PLAN.tissues)),
+        expand(at(layout.INDEX), place=list(PLAN.shares)),
+        expand(at(layout.PREDICTIONS), place=list(PLAN.shares)),
+        PLAN.each_share(layout.REPORTS_DONE),
         [rules.score.output, rules.split.output, rules.fit.output] if PLAN.trains else [],
 
 
 rule features:
     input:
-        PLAN.files(layout.MEASURED),
+        PLAN.each_share(layout.NUCLEI_DONE),
 
 
 onstart:
-    hooks.on_start(workflow, PLAN)
+    snakefile.on_start(PLAN, workflow)
 
 
 onsuccess:
-    hooks.on_end(workflow, PLAN, succeeded=True)
+    snakefile.on_end(PLAN, config, workflow, succeeded=True)
 
 
 onerror:
-    hooks.on_end(workflow, PLAN, succeeded=False)
+    snakefile.on_end(PLAN, config, workflow, succeeded=False)

@@ -1,11 +1,11 @@
 # The demo: a synthetic cohort under the paper's protocol. Paths are relative to this file.
-# Your own config needs only `samples` and `positive_label`, and inherits nothing from here.
+# Your own config needs only `samples`, and inherits nothing from here.
 samples: data/demo/samples.csv  # a sample sheet, or a folder: <label>/<tissue>/images
 results: results                # where everything is written
-positive_label: cancer          # scores and probabilities rise toward this label
+positive_label: cancer          # of two labels, the one that scores rise toward
 synthetic: true                 # marks every report as showing synthetic data
 input: nuclei                   # auto | nuclei (one per image) | fields | table
-representation: pca             # morphometry | pca
+representation: pca             # auto | morphometry | neighbourhood | pca, or a list of them
 classifier: auto                # auto | clips | tissue_clips: the method that makes the calls
 seed: 0                         # for splits, PCA, resampling and simulations
 strict: false                   # true stops the run on an unusable file or tissue
@@ -16,6 +16,8 @@ labels:
 
 segmentation:
   method: auto                  # auto | learned | watershed
+  illumination: auto            # auto | brightfield | fluorescence
+  white_level:                  # the value of white in files with more than 8 bits
   microns_per_pixel:            # for images whose sheet row and metadata give none
   nucleus_diameter:             # typical, in pixels; estimated once when empty
   max_nuclei: 5000              # a tissue with more gives a seeded sample
@@ -26,6 +28,7 @@ segmentation:
 table:
   tissue_column: tissue         # picks a tissue's rows from a table that several share
   exclude_columns: []           # numeric columns that are not features
+  pool_images: false            # true takes all images of one export for the same tissue
 
 pca:
   components: 30                # as in the paper
@@ -35,8 +38,8 @@ clips:
   sample_splitting: false       # fit the intercept on half of the sets, as the paper's theory does
 
 calls:
-  error_level: 0.2              # the default, 0.1, needs 9 tissues per class; the demo has 5
-  prevalence:                   # share of the positive class expected in batches
+  error_level: 0.2              # the default, 0.1, needs 9 patients per class; the demo has 5
+  prevalence:                   # in batches: the positive label's share, or label: share
   min_nuclei: 15                # fewer gives no call
 
 evaluation:

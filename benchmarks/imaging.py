@@ -1,4 +1,4 @@
-"""Features against Nyxus, the learned segmenter against a plain watershed, and a large slide."""
+"""Features against Nyxus and against segmentation, tiles, and a large slide."""
 
 import argparse
 import json
@@ -9,42 +9,25 @@ import timing
 
 import numpy as np
 import tifffile
-from scipy import ndimage
-from skimage import color, feature, filters, segmentation
 from synthetic import field
 
 from histoclips import measure_nuclei, segment_nuclei
 from histoclips.cohort.config import Segmentation
 from histoclips.cohort.tissues import Source
+from histoclips.features.neighbourhood import describe_surroundings
 from histoclips.features.tissue import measure_images
-from histoclips.imaging.scale import survey_scale
+from histoclips.imaging.scale import USUAL_DIAMETER
+from histoclips.imaging.segment import segment_pixels
+from histoclips.imaging.survey import survey_scale
 from histoclips.imaging.tissue import TissueSegmenter
 
 SLIDE_SHAPE, TILE = (30_208, 32_256), 512
-
-
-def plain_watershed(rgb):
-    haematoxylin = filters.gaussian(color.rgb2hed(rgb)[..., 0], 1.5)
-    mask = ndimage.binary_fill_holes(haematoxylin > filters.threshold_otsu(haematoxylin))
-    distance, markers = ndimage.distance_transform_edt(mask), np.zeros(mask.shape, int)
-    peaks = feature.peak_local_max(distance, min_distance=7)
-    markers[tuple(peaks.T)] = np.arange(1, len(peaks) + 1)
-    return segmentation.watershed(-distance, markers, mask=mask)
 
 
 def speeds(folder):
     from nyxus import Nyxus
 
     images = [tifffile.imread(path) for path in sorted(folder.glob("fields/*.tif"))[::10]]
-    ours, peer = (
-        timing.seconds(lambda f=function: [f(rgb) for rgb in images]) / len(images)
-        for function in (segment_nuclei, plain_watershed)
-    )
-    met = timing.verdict(ours <= 4 * peer)
-    print(
-        f"segmentation: {ours:.2f} s per field, watershed {peer:.2f} s, {ours / peer:.1f}x, {met}"
-    )
-
     pairs = [(rgb, segment_nuclei(rgb)) for rgb in images]
     greys = [
         ((255 - rgb[..., 0]).astype(np.uint32), labels.astype(np.uint32)) for rgb, labels in pairs
@@ -65,10 +48,25 @@ def speeds(folder):
     print(f"features: {ours:.3f} ms per nucleus, Nyxus {peer:.2f} ms, 1/{peer / ours:.1f}, {met}")
 
 
+def neighbourhood(folder):
+    images = [tifffile.imread(path) for path in sorted(folder.glob("fields/*.tif"))[::20]]
+
+    def segment():
+        return [segment_pixels(rgb, "learned", USUAL_DIAMETER, False) for rgb in images]
+
+    windows = segment()
+    ours, peer = timing.side_by_side(lambda: list(map(describe_surroundings, windows)), segment, 3)
+    met = timing.verdict(ours <= peer / 3)
+    print(
+        f"neighbourhood: {ours / len(images):.3f} s a field, {ours / peer:.2f} of segmenting, {met}"
+    )
+
+
 def segmented(path, tile=1024, **settings):
     sources, settings = [Source(Path(path))], Segmentation(**settings)
     scale = survey_scale(sources, settings, crops=False)
-    return TissueSegmenter(settings, scale, False, tile).segment(sources)[0], scale
+    segmenter = TissueSegmenter(settings, scale, False, tile, describe_surroundings)
+    return segmenter.segment(sources), scale
 
 
 def tiling(folder):
@@ -86,7 +84,7 @@ def process_slide(path):
     counts = []
 
     def work():
-        measured, _ = measure_images(*segmented(path), with_canvases=False)
+        measured = measure_images(*segmented(path), ["morphometry", "neighbourhood"])
         counts.extend([len(measured.values), measured.found])
 
     print(json.dumps([timing.seconds(work, 1), *counts]))
@@ -114,8 +112,9 @@ def slide():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("ucsb", type=Path, help="folder with fields/")
-    ucsb = parser.parse_args().ucsb
+    parser.add_argument("data", type=Path, help="the folder that holds ucsb_breast/")
+    ucsb = parser.parse_args().data / "ucsb_breast"
     speeds(ucsb)
+    neighbourhood(ucsb)
     tiling(ucsb)
     slide()

@@ -40,10 +40,8 @@ def paths():
     for p, n, last in CASES:
         root = np.linalg.cholesky(toeplitz(0.5 ** np.arange(p)))
         correlation = np.corrcoef(root @ np.random.default_rng(0).standard_normal((p, n)))
-        levels, columns = (
-            np.geomspace(0.8, last, 20),
-            np.linspace(0, p - 1, PEER_COLUMNS).astype(int),
-        )
+        levels = np.geomspace(0.8, last, 20)
+        columns = np.linspace(0, p - 1, PEER_COLUMNS).astype(int)
         peer = partial(highs_objectives, correlation, levels, columns)
         ours = partial(clime_path, correlation, levels)
         np.testing.assert_allclose(np.abs(ours()).sum(axis=1)[:, columns], peer(), atol=1e-5)
@@ -69,10 +67,8 @@ def wide_fit():
 def fits():
     tuned_fit(3, (5, 16), "cvxpy")()  # its import is not timed
     for p, size in ((30, (5, 16)), (100, (7, 10))):
-        fast, slow = (
-            timing.seconds(tuned_fit(p, size), 7),
-            timing.seconds(tuned_fit(p, size, "cvxpy"), 1),
-        )
+        fast = timing.seconds(tuned_fit(p, size), 7)
+        slow = timing.seconds(tuned_fit(p, size, "cvxpy"), 1)
         met = timing.verdict(slow / fast >= 100)
         print(f"tuned fit, p = {p}: {fast:.4f} s, cvxpy {slow:.1f} s, {slow / fast:.0f}x, {met}")
     elapsed, peak = timing.in_own_process("import solver; solver.wide_fit()")

@@ -2,13 +2,12 @@
 
 import json
 import os
-import re
 import subprocess
 import sys
 import time
 from pathlib import Path
 
-from histoclips.job import hold_threads
+from histoclips.threads import hold_threads
 
 hold_threads(1)
 sys.path += [str(Path(__file__).parents[1] / folder) for folder in ("tests", "training")]
@@ -41,16 +40,3 @@ def in_own_process(code):
         output = process.stdout.read()
         peak = os.wait4(process.pid, 0)[2].ru_maxrss / 1024
     return json.loads(output), peak
-
-
-def timed_run(*arguments):
-    """Wall seconds of one histoclips command."""
-    command = [sys.executable, "-m", "histoclips", *map(str, arguments)]
-    return seconds(lambda: subprocess.run(command, check=True, capture_output=True), 1)
-
-
-def job_costs(results):
-    """From the logs: total seconds of real work, and the largest job's memory in MB."""
-    logs = "".join(path.read_text() for path in (results / "logs").rglob("*.log"))
-    costs = re.findall(r"work ([\d.]+) s, peak (\d+) MB", logs)
-    return sum(float(work) for work, _ in costs), max(int(peak) for _, peak in costs)

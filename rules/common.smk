@@ -1,33 +1,48 @@
-import inspect
+import shlex
+import sys
 
-TISSUE = ("{place}", "{key}")
-SCALE = layout.SCALE if PLAN.images else []
-SEGMENTED = layout.SEGMENTED if PLAN.images else []
+# Only generated names reach the shell. What users wrote stays in a job's description, `input.job`.
+PYTHON = shlex.quote(sys.executable).replace("{", "{{").replace("}", "}}")
+STEP = f"{PYTHON} -P -m histoclips.steps"
+SHARE = ("{place}", "{part}")
 
 
 wildcard_constraints:
     place=r"(?:batches/[^/]+/)?",
-    key=r"[^/]+",
+    part=r"[^/]+",
 
 
-def signed(function):
-    """Snakemake reads a function's signature twice for every job, unless it is stored."""
-    function.__signature__ = inspect.signature(function)
-    return function
+def at(path):
+    return PLAN.root + path
 
 
-def version(step):
-    """The job's fingerprint, which catches a change even where file times cannot be trusted."""
-    return signed(lambda wildcards: PLAN.versions[layout.job(step, **wildcards)])
+def folder(pattern):
+    """A folder with a file for each tissue. Jobs share it, so none declares it as its output."""
+    return lambda wildcards: at(pattern.format(place=wildcards.get("place", "")))
 
 
-def sized(base, per_megabyte=0, most=None):
+def share(wildcards):
+    return PLAN.shares[wildcards.place][wildcards.part]
+
+
+def images_and_tables(wildcards):
+    """Their times do not count: the job's description holds the fingerprints of their content."""
+    return [ancient(file) for file in share(wildcards).files]
+
+
+def for_training(*paths):
+    return lambda wildcards: list(paths) if PLAN.is_training(wildcards.place) else []
+
+
+def sized(base, per_megabyte=0, most=None, of_share=False):
     """A resource that follows the size of the input, and grows with each retry."""
 
     def amount(wildcards, attempt):
-        place, key = wildcards.get("place", ""), wildcards.get("key")
-        size = PLAN.megabytes(place, key if key in PLAN.tissues[place] else None)
+        size = share(wildcards).megabytes if of_share else PLAN.training_megabytes
         wanted = base + per_megabyte * size
         return round(min(wanted, most or wanted) * attempt)
 
-    return signed(amount)
+    return amount
+
+
+SCALE = at(layout.SCALE) if PLAN.images else []

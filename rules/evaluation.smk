@@ -1,63 +1,75 @@
 rule split:
     """Training, tuning and test splits."""
     input:
-        job=layout.job("split"),
-        cohort=layout.TRAINING,
-        measured=PLAN.files(layout.MEASURED, ""),
+        job=at(layout.job("split")),
+        cohort=at(layout.job("cohort")),
+        nuclei=PLAN.each_share(layout.NUCLEI_DONE, ""),
     output:
-        splits=layout.SPLITS,
-        table=report(layout.SPLIT_TABLE, category="Evaluation"),
+        splits=at(layout.SPLITS),
+        table=report(at(layout.SPLIT_TABLE), category="Evaluation"),
     log:
-        layout.log("split"),
+        at(layout.log("split")),
     threads: 1
     resources:
         mem_mb=sized(800, 0.6),
         runtime=sized(10),
     params:
-        version=version("split"),
+        measured=folder(layout.MEASURED),
     shell:
-        PLAN.command
+        STEP + " split --job {input.job:q} --log {log:q} --threads {threads}"
+        " --cohort {input.cohort:q} --measured {params.measured:q}"
+        " --splits {output.splits:q} --table {output.table:q}"
 
 
 rule evaluate:
-    """Every method on one fold, or on a run of the paper's repeats."""
+    """Every method on a few folds, or on a run of the paper's repeats."""
     input:
-        job=layout.job("evaluate", key="{key}"),
-        cohort=layout.TRAINING,
-        measured=PLAN.files(layout.MEASURED, ""),
-        splits=layout.SPLITS,
+        job=at(layout.job("evaluate", part="{part}")),
+        cohort=at(layout.job("cohort")),
+        nuclei=PLAN.each_share(layout.NUCLEI_DONE, ""),
+        splits=at(layout.SPLITS),
     output:
-        predictions=layout.PART,
-        caller=layout.PART_CALLER,
+        predictions=at(layout.PART),
+        models=directory(at(layout.PART_MODELS)),
     log:
-        layout.log("evaluate", key="{key}"),
+        at(layout.log("evaluate", part="{part}")),
     threads: 1
     resources:
         mem_mb=sized(1500, 1),
         runtime=sized(20, 0.02),
     params:
-        version=version("evaluate"),
+        measured=folder(layout.MEASURED),
     shell:
-        PLAN.command
+        STEP + " evaluate --job {input.job:q} --log {log:q} --threads {threads}"
+        " --cohort {input.cohort:q} --measured {params.measured:q} --splits {input.splits:q}"
+        " --predictions {output.predictions:q} --models {output.models:q}"
 
 
 rule score:
     """Held-out predictions and their summary."""
     input:
-        job=layout.job("score"),
-        parts=expand(layout.PART, key=PLAN.parts),
+        job=at(layout.job("score")),
+        cohort=at(layout.job("cohort")),
+        splits=at(layout.SPLITS),
+        parts=expand(at(layout.PART), part=PLAN.parts),
     output:
-        predictions=report(layout.HELD_OUT, category="Evaluation"),
-        summary=report(layout.SUMMARY, category="Evaluation"),
-        performance=layout.PERFORMANCE,
-        paper=[layout.PAPER_TABLE, layout.PAPER_FIGURE] if PLAN.paper else [],
+        predictions=report(at(layout.HELD_OUT), category="Evaluation"),
+        summary=report(at(layout.SUMMARY), category="Evaluation"),
+        by_class=report(at(layout.BY_CLASS), category="Evaluation"),
+        performance=at(layout.PERFORMANCE),
+        paper_table=at(layout.PAPER_TABLE) if PLAN.paper else [],
+        paper_figure=at(layout.PAPER_FIGURE) if PLAN.paper else [],
     log:
-        layout.log("score"),
+        at(layout.log("score")),
     threads: 1
     resources:
         mem_mb=sized(1500, 0.6),
         runtime=sized(15),
     params:
-        version=version("score"),
+        measured=folder(layout.MEASURED),
     shell:
-        PLAN.command
+        STEP + " score --job {input.job:q} --log {log:q} --threads {threads}"
+        " --cohort {input.cohort:q} --measured {params.measured:q} --splits {input.splits:q}"
+        " --parts {input.parts:q} --predictions {output.predictions:q} --summary {output.summary:q}"
+        " --by-class {output.by_class:q} --performance {output.performance:q}"
+        " --paper-table {output.paper_table:q} --paper-figure {output.paper_figure:q}"

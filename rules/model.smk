@@ -1,21 +1,25 @@
 rule fit:
-    """The frozen model. A copy under model/archive outlives retraining."""
+    """The frozen model. A copy in `archive` outlives retraining."""
     input:
-        job=layout.job("fit"),
-        cohort=layout.TRAINING,
-        measured=PLAN.files(layout.MEASURED, ""),
+        job=at(layout.job("fit")),
+        cohort=at(layout.job("cohort")),
+        nuclei=PLAN.each_share(layout.NUCLEI_DONE, ""),
         scale=SCALE,
-        performance=layout.PERFORMANCE,
+        performance=at(layout.PERFORMANCE),
     output:
-        model=layout.MODEL,
-        coefficients=report(layout.COEFFICIENTS, category="Model"),
+        model=at(layout.MODEL),
+        coefficients=report(at(layout.COEFFICIENTS), category="Model"),
     log:
-        layout.log("fit"),
+        at(layout.log("fit")),
     threads: 1
     resources:
         mem_mb=sized(1500, 1),
         runtime=sized(20, 0.02),
     params:
-        version=version("fit"),
+        measured=folder(layout.MEASURED),
+        archive=folder(layout.ARCHIVE),
     shell:
-        PLAN.command
+        STEP + " fit --job {input.job:q} --log {log:q} --threads {threads}"
+        " --cohort {input.cohort:q} --measured {params.measured:q} --scale {input.scale:q}"
+        " --performance {input.performance:q} --model {output.model:q}"
+        " --coefficients {output.coefficients:q} --archive {params.archive:q}"

@@ -1,49 +1,62 @@
-# A training tissue's report also reads the splits and its fold's caller, which precede the model.
-# `index` lists them in its stead: Snakemake searches a producer's inputs once for each consumer,
-# which is quadratic in the tissues. The job's file holds their versions.
 rule tissue_report:
-    """One tissue's call and its report."""
+    """The calls, pages and outlines of a share of the tissues. `done` holds their summaries.
+
+    A training tissue is scored by the model of the fold that held it out.
+    """
     input:
-        job=layout.job("report", *TISSUE),
-        model=layout.MODEL,
-        nuclei=SEGMENTED,
-        features=layout.MEASURED,
+        job=at(layout.job("report", *SHARE)),
+        files=images_and_tables,
+        nuclei=at(layout.NUCLEI_DONE),
+        model=at(layout.MODEL),
+        splits=for_training(at(layout.SPLITS)),
+        fold_models=for_training(*expand(at(layout.PART_MODELS), part=PLAN.shown_parts)),
     output:
-        page=report(layout.REPORT, category="Tissues"),
-        data=layout.REPORT_DATA,
+        done=at(layout.REPORTS_DONE),
     log:
-        layout.log("report", *TISSUE),
+        at(layout.log("report", *SHARE)),
     threads: 1
     resources:
-        mem_mb=sized(800, 10, most=1500),
-        runtime=sized(3),
+        mem_mb=sized(1000, 10, most=1500, of_share=True),
+        runtime=sized(15),
     params:
-        version=version("report"),
+        segmented=folder(layout.SEGMENTED),
+        measured=folder(layout.MEASURED),
+        stamps=folder(layout.STAMPS),
+        pages=folder(layout.PAGES),
+        outlines=folder(layout.OUTLINES),
     shell:
-        PLAN.command
+        STEP + " report --job {input.job:q} --log {log:q} --threads {threads}"
+        " --model {input.model:q} --splits {input.splits:q} --fold-models {input.fold_models:q}"
+        " --segmented {params.segmented:q} --measured {params.measured:q}"
+        " --stamps {params.stamps:q} --pages {params.pages:q} --outlines {params.outlines:q}"
+        " --done {output.done:q}"
 
 
 rule index:
-    """The predictions and the index page of the training cohort or of a batch."""
+    """The predictions and the index page of the training cohort or of a batch.
+
+    It also clears `tissue_folders` of the tissues that have left.
+    """
     input:
-        job=layout.job("index", "{place}"),
-        model=layout.MODEL,
-        tissues=lambda wildcards: PLAN.files(layout.REPORT_DATA, wildcards.place),
-        held_out=lambda wildcards: PLAN.held_out_files(wildcards.place),
-        performance=lambda wildcards: (
-            layout.PERFORMANCE if PLAN.is_training(wildcards.place) else []
-        ),
+        job=at(layout.job("index", "{place}")),
+        model=at(layout.MODEL),
+        reports=lambda wildcards: PLAN.each_share(layout.REPORTS_DONE, wildcards.place),
+        performance=for_training(at(layout.PERFORMANCE)),
+        paper_figure=for_training(at(layout.PAPER_FIGURE)) if PLAN.paper else [],
     output:
-        predictions=report(layout.PREDICTIONS, category="Cohorts"),
-        page=report(layout.INDEX, category="Cohorts"),
-        data=layout.INDEX_DATA,
+        predictions=report(at(layout.PREDICTIONS), category="Cohorts"),
+        page=report(at(layout.INDEX), category="Cohorts"),
+        data=at(layout.INDEX_DATA),
     log:
-        layout.log("index", "{place}"),
+        at(layout.log("index", "{place}")),
     threads: 1
     resources:
         mem_mb=sized(1000, 0.1),
         runtime=sized(15),
     params:
-        version=version("index"),
+        tissue_folders=lambda wildcards: [folder(each)(wildcards) for each in layout.TISSUE_FOLDERS],
     shell:
-        PLAN.command
+        STEP + " index --job {input.job:q} --log {log:q} --threads {threads}"
+        " --model {input.model:q} --reports {input.reports:q} --performance {input.performance:q}"
+        " --paper-figure {input.paper_figure:q} --tissue-folders {params.tissue_folders:q}"
+        " --predictions {output.predictions:q} --page {output.page:q} --data {output.data:q}"

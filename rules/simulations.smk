@@ -1,38 +1,37 @@
 rule simulate:
     """One scenario at one setting."""
     input:
-        job=layout.job("simulate", key="{key}"),
+        job=at(layout.job("simulate", part="{part}")),
     output:
-        errors=layout.SIMULATED,
+        errors=at(layout.SIMULATED),
     log:
-        layout.log("simulate", key="{key}"),
+        at(layout.log("simulate", part="{part}")),
     threads: 1
     resources:
         mem_mb=sized(1000),
         runtime=sized(60),
-    params:
-        version=version("simulate"),
     shell:
-        PLAN.command
+        STEP + " simulate --job {input.job:q} --log {log:q} --threads {threads}"
+        " --errors {output.errors:q}"
 
 
 rule plot:
     """The table and figures of the simulation study."""
     input:
-        job=layout.job("plot"),
-        errors=expand(layout.SIMULATED, key=PLAN.simulations),
+        job=at(layout.job("plot")),
+        errors=expand(at(layout.SIMULATED), part=PLAN.simulations),
     output:
-        table=report(layout.SIMULATION_TABLE, category="Simulations"),
-        figures=report(
-            expand(layout.SIMULATION_FIGURE, key=layout.SIMULATION_FIGURES), category="Simulations"
+        table=report(at(layout.SIMULATION_TABLE), category="Simulations"),
+        pictures=report(
+            expand(at(layout.SIMULATION_FIGURE), name=layout.SIMULATION_FIGURES),
+            category="Simulations",
         ),
     log:
-        layout.log("plot"),
+        at(layout.log("plot")),
     threads: 1
     resources:
         mem_mb=sized(1000),
         runtime=sized(10),
-    params:
-        version=version("plot"),
     shell:
-        PLAN.command
+        STEP + " plot --job {input.job:q} --log {log:q} --threads {threads}"
+        " --errors {input.errors:q} --table {output.table:q} --pictures {output.pictures:q}"

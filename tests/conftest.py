@@ -3,12 +3,22 @@ from pathlib import Path
 
 import pytest
 
-from histoclips.job import hold_threads
+from histoclips.threads import hold_threads
 
 hold_threads(1)
 
 # The first two compile different kernels side by side. The long ones follow, so none ends alone.
-FIRST = ("lp", "features", "recovery", "pipeline", "incremental", "paper", "model_file")
+FIRST = (
+    "lp",
+    "features",
+    "recovery",
+    "pipeline",
+    "incremental",
+    "executors",
+    "paper",
+    "model_file",
+    "stages",
+)
 
 
 def pytest_collection_modifyitems(items):

@@ -25,16 +25,19 @@ def histoclips(*arguments, succeed=True, command=COMMAND, **options):
     return done.stdout
 
 
-def jobs_run_by(results, *arguments):
-    """The jobs that a command runs, named by their logs: 'segment/t1', 'fit/all'."""
+def work_done_by(results, *arguments):
+    """What a command redoes: tissues' stages such as 'segment/t1', and steps such as 'fit'."""
 
-    def stamps():
-        return {path: path.stat().st_mtime_ns for path in (results / "logs").rglob("*.log")}
+    def times():
+        files = [*(results / "logs").rglob("*.log"), *(results / "work").rglob("stamps/*")]
+        return {path: path.stat().st_mtime_ns for path in files}
 
-    before = stamps()
+    before = times()
     histoclips(*arguments)
-    changed = [path for path, stamp in stamps().items() if before.get(path) != stamp]
-    return {str(path.relative_to(results / "logs").with_suffix("")) for path in changed}
+    changed = [path for path, time in times().items() if before.get(path) != time]
+    tissues = {f"{path.suffix[1:]}/{path.stem}" for path in changed if path.suffix != ".log"}
+    steps = {path.parent.name for path in changed if path.suffix == ".log"}
+    return tissues | steps - {"nuclei", "report"}
 
 
 def read_csv(path):

@@ -77,3 +77,15 @@ def write_table_cohort(folder, count=8, **settings):
         rows.append({"tissue": f"t{index}", "path": f"tables/{index}.csv", "label": label})
     write_sheet(folder / "samples.csv", rows)
     return write_config(folder, **settings)
+
+
+def overlap(a, b):
+    return ((a > 0) & (b > 0)).sum() / ((a > 0) | (b > 0)).sum()
+
+
+def painted(segmented):
+    """The label image of a segmented tissue's first picture."""
+    labels = np.zeros(segmented.pictures[0].shape, int)
+    for number, nucleus in enumerate(segmented.nuclei, 1):
+        labels[nucleus.box.slices][nucleus.mask] = number
+    return labels

@@ -1,20 +1,22 @@
+import graphlib
 import re
 import sys
 
 from running import ROOT, histoclips
 
 from histoclips.workflow.bundle import PACKAGE
-from histoclips.workflow.code_versions import _SOURCES
 
-ORDER = ["lp", "classifiers", "cohort", "imaging", "features", "evaluation", "model", "report"]
-ORDER += ["paper", "steps", "workflow"]
+ORDER = ["lp", "classifiers", "cohort", "imaging", "features", "evaluation", "version1", "model"]
+ORDER += ["report", "paper", "steps", "workflow", "commands"]
 
 
 def test_imports_follow_the_data_flow():
     for rank, package in enumerate(ORDER):
-        source = "".join(path.read_text() for path in (PACKAGE / package).glob("*.py"))
+        source = "".join(path.read_text() for path in (PACKAGE / package).rglob("*.py"))
         imported = set(re.findall(r"from histoclips\.(\w+)", source))
-        assert not imported & set(ORDER[rank + 1 :]), package
+        # Version 1 builds today's parts from its own, and so stands beside the model's package.
+        later = set(ORDER[rank + 1 :]) - ({"model"} if package == "version1" else set())
+        assert not imported & later, package
         assert rank > 1 or imported <= {"lp", "classifiers", "compiled"}
 
 
@@ -25,9 +27,13 @@ def test_reporting_does_not_load_the_training_libraries():
     assert not loaded & {"sklearn", "numba", "pandas", "matplotlib", "scipy.stats"}
 
 
-def test_every_source_of_a_code_version_exists():
-    patterns = {pattern for patterns in _SOURCES.values() for pattern in patterns}
-    assert [pattern for pattern in patterns if not list(PACKAGE.glob(pattern))] == []
+def test_the_workflow_has_no_import_cycle():
+    imports = {
+        path.stem: re.findall(r"from histoclips\.workflow\.(\w+)", path.read_text())
+        for path in (PACKAGE / "workflow").glob("*.py")
+    }
+    order = list(graphlib.TopologicalSorter(imports).static_order())
+    assert order.index("plan") < order.index("launch")
 
 
 def test_the_manuals_python_examples_run(capsys):

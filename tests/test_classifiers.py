@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, stats
 from scipy.special import expit
@@ -174,7 +175,7 @@ def test_bad_sets_are_named(bad, message):
 
 def test_one_class_and_infeasible_levels_are_named():
     sets, y = draw(0, sizes=(2, 3), p=30)
-    with pytest.raises(ValueError, match="Exactly two classes"):
+    with pytest.raises(ValueError, match="At least two classes"):
         hc.CLIPS().fit(sets, ["a"] * len(sets))
     with pytest.raises(ValueError, match="feasible"):
         hc.CLIPS(lambda1=0.001).fit(sets, y)
@@ -188,3 +189,29 @@ def test_clips_finds_a_difference_that_lies_in_correlations_only():
     training, tuning, test = (laws.draw(rng, count, 10) for count in (7, 7, 100))
     assert hc.CLIPS().fit(*training, tuning=tuning).score(*test) > 0.9
     assert hc.SummarySVM().fit(*training, tuning=tuning).score(*test) < 0.65
+
+
+def test_data_frames_are_matched_by_column_name():
+    sets, y = draw(0, p=3)
+    frames = [pd.DataFrame(x * [1, 5, 30], columns=list("abc")) for x in sets]
+    model = hc.TissueCLIPS().fit([frames[0], *(f[list("bca")] for f in frames[1:])], y)
+    expected = model.decision_function([frame.to_numpy() for frame in frames])
+    np.testing.assert_allclose(model.decision_function([f[list("cba")] for f in frames]), expected)
+    assert model.score(frames, y) == 1
+    with pytest.raises(ValueError, match=r"set 0 has the columns \['a', 'b', 'z'\]"):
+        model.predict([frames[0].rename(columns={"c": "z"})])
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        *(hc.CalibratedCLIPS(**bad) for bad in ({"prevalence": 30}, {"error_level": 5}, {"cv": 1})),
+        hc.CalibratedCLIPS(prevalence={"a": 0.5, "c": 0.5}),
+        *(hc.CLIPS(**bad) for bad in ({"lambda1": -1}, {"lambda2": []}, {"standardize": "no"})),
+        *(hc.TissueCLIPS(**bad) for bad in ({"eps": 0}, {"max_pairs": 1.5}, {"ridge": np.nan})),
+        hc.BayesRule(np.zeros((2, 5)), [np.eye(5)] * 2, priors=(1, 0)),
+    ],
+)
+def test_bad_parameters_are_refused_by_name(model):
+    with pytest.raises(ValueError, match=r"^(prevalence|error_level|cv|lambda\d|\w+) (must|names)"):
+        model.fit(*draw(0))

@@ -1,6 +1,11 @@
+import unicodedata
+from pathlib import Path
+
 import openpyxl
+import pandas as pd
 import pytest
 import yaml
+from PIL import Image
 from running import ROOT
 from synthetic import write_cohort, write_sheet
 
@@ -8,10 +13,10 @@ from histoclips.cohort.config import Labels
 from histoclips.cohort.config_file import known_keys, load_config
 from histoclips.cohort.discovery import read_cohort
 from histoclips.cohort.labels import settle_groups, settle_labels
-from histoclips.cohort.paths import file_key
+from histoclips.cohort.paths import file_key, files_below
+from histoclips.commands.check import check
+from histoclips.commands.scaffold import start_project
 from histoclips.errors import InputError
-from histoclips.workflow.check import check
-from histoclips.workflow.scaffold import start_project
 
 SHEET = """tissue,path,label,patient,microns_per_pixel
 007,img/a.png,benign,Zoë,0.25
@@ -87,7 +92,6 @@ def test_workbook(folder):
         (SHEET.replace("benign", "malignant"), "only one class"),
         (SHEET.replace("benign", ""), "no label for '007'"),
         (SHEET.replace("malignant", "cancer"), "positive_label is 'malignant'"),
-        (SHEET + "c,img/a.png,atypia,,\n", r"3 labels.*'atypia' \(1\).*labels.merge"),
     ],
 )
 def test_bad_sheets_are_explained(folder, text, message):
@@ -133,7 +137,7 @@ def test_config_keeps_text_and_inherits_nothing(tmp_path):
     config = load_config(path)
     assert (config.positive_label, config.strict, config.synthetic) == ("007", True, False)
     assert config.batches == {"2026-12-01": tmp_path / "new"}
-    assert (config.representation, config.evaluation.protocol) == ("morphometry", "patient")
+    assert (config.representation, config.evaluation.protocol) == ("auto", "patient")
 
 
 @pytest.mark.parametrize(
@@ -215,3 +219,70 @@ def test_a_batch_by_label_may_have_a_further_label(tmp_path):
         (tmp_path / name).touch()
     batch = read_cohort(tmp_path, labelled=False, labels=("benign", "malignant"))
     assert [tissue.name for tissue in batch.tissues] == ["p", "q", "r"]
+
+
+def test_labels_in_both_unicode_forms_are_one_and_only_two_need_a_positive(folder):
+    labels = [
+        *(unicodedata.normalize(form, "bénin") for form in ("NFC", "NFC", "NFD")),
+        "malin",
+        "atypie",
+    ]
+    rows = [{"tissue": k, "path": "img", "label": label} for k, label in enumerate(labels)]
+    write_sheet(folder / "s.csv", rows)
+    assert settle_labels(read_cohort(folder / "s.csv", labelled=True), None, Labels()) == (
+        "atypie",
+        "bénin",
+        "malin",
+    )
+    with pytest.raises(InputError, match="needs positive_label"):
+        settle_labels(
+            read_cohort(folder / "s.csv", labelled=True), None, Labels(exclude=["atypie"])
+        )
+
+
+@pytest.mark.parametrize(
+    ("files", "used"),
+    [
+        ("a.png a_cp_masks.png a_cp_output.png b_mask.png", "a.png b_mask.png"),
+        ("images/a.tif masks/a.png", "a.tif"),
+        ("Nuclei.csv Cells.csv Cytoplasm.csv Image.csv Experiment.csv", "Nuclei.csv"),
+        ("run_Cells.csv run_Image.csv", "run_Cells.csv"),
+        ("s.mrxs s/Slidedat.ini s/Data0000.dat", "s.mrxs"),
+        ("s.ome.zarr/0/.zarray s.ome.zarr/thumb.png", "s.ome.zarr"),
+    ],
+)
+def test_a_tissues_folder_gives_each_nucleus_once(tmp_path, files, used):
+    for name in files.split():
+        (tmp_path / "t" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "t" / name).touch()
+    (tissue,) = read_cohort(tmp_path, labelled=False).tissues
+    assert [source.path.name for source in tissue.sources] == used.split()
+    assert len(tissue.sources[0].files()) == (3 if "mrxs" in used else 1)
+
+
+def test_check_finds_what_headers_show(tmp_path):
+    config = write_cohort(tmp_path)
+    Image.new("L", (5, 5)).save(tmp_path / "small.png")
+    (tmp_path / "r.xml").write_text("<Annotations/>")
+    rows = pd.read_csv(tmp_path / "samples.csv").assign(mask="", regions="", microns_per_pixel="")
+    rows.loc[0, "mask"], rows.loc[1, "regions"], rows.loc[2, "microns_per_pixel"] = (
+        "small.png",
+        "r.xml",
+        "0.5",
+    )
+    rows.to_csv(tmp_path / "samples.csv", index=False)
+    with pytest.raises(
+        InputError, match=r"(?s)small.png: the mask's size.*r.xml: holds no.*stated for 'a.png'"
+    ):
+        check(load_config(config))
+
+
+def test_listing_a_folder_ends(tmp_path):
+    (tmp_path / "tissue/inner").mkdir(parents=True)
+    for name in ("tissue/inner/a.png", "other.png"):
+        (tmp_path / name).touch()
+    (tmp_path / "tissue/inner/back").symlink_to(tmp_path / "tissue")
+    (tmp_path / "tissue/up").symlink_to(tmp_path)
+    assert files_below(tmp_path / "tissue") == [tmp_path / "tissue/inner/a.png"]
+    with pytest.raises(InputError, match="whole file system"):
+        files_below(Path(tmp_path.anchor))

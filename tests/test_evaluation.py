@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from sklearn import metrics as reference
 
 from histoclips.cohort.config import Config, Evaluation
@@ -57,15 +58,17 @@ def test_too_little_for_the_split_is_named(tissues, settings, message):
         make_splits(tissues, Evaluation(**settings), 0)
 
 
-def test_a_test_tissue_has_no_effect_on_the_others_results():
-    rng, config = np.random.default_rng(0), Config(samples=".", positive_label="b", input="table")
+@pytest.mark.parametrize("representation", ["morphometry", "pca"])
+def test_a_test_tissue_has_no_effect_on_the_others_results(representation):
+    rng = np.random.default_rng(0)
+    config = Config(samples=".", positive_label="b", input="table", representation=representation)
     tissues = {m.name: (m, Measured(["x", "y"], rng.normal(size=(30, 2)))) for m in members(20)}
     split = make_splits(members(20), config.evaluation, 0)[0]
     changed = next(iter(split.roles["test"]))
 
     def others():
         dataset = Dataset.of(config, ["a", "b"], list(tissues.values()))
-        rows = evaluate_split(dataset.project(dataset.named), split)[0]
+        rows = evaluate_split(dataset.project(list(split.development())), split)[0]
         return [row for row in rows if row["tissue"] != changed]
 
     before = others()
@@ -86,32 +89,47 @@ def test_a_cohort_left_on_disk_gives_the_same_results(tmp_path, monkeypatch):
 
     def results(tissues):
         dataset = Dataset.of(config, ["a", "b"], tissues)
-        projection = dataset.project(dataset.named)
+        projection = dataset.project([])
         split = make_splits(members(20), config.evaluation, 0)[0]
-        return len(projection.vectors), evaluate_split(projection, split)[:2]
+        return projection.held is not None, evaluate_split(projection, split)[:2]
 
-    count, expected = results(held)
+    in_memory, expected = results(held)
     monkeypatch.setattr("histoclips.evaluation.dataset._VALUES_IN_MEMORY", 0)
-    assert count == 20 and results(stored) == (0, expected)
+    assert in_memory and results(stored) == (False, expected)
+
+
+def table_of(labels, scores, repeats=1, calls=None):
+    chance, count = 1 / (1 + np.exp(-scores)), len(labels) // repeats
+    columns = {"repeat": np.repeat(range(repeats), count), "tissue": np.tile(range(count), repeats)}
+    columns |= {
+        "label": labels.astype(str),
+        "predicted": (1 * (scores > 0)).astype(str),
+        "score": scores,
+    }
+    columns |= {"probability": chance, "probability_0": 1 - chance, "probability_1": chance}
+    return pd.DataFrame(columns).assign(
+        method="m", call=calls, candidates=[["0", "1"]] * len(labels)
+    )
+
+
+def summary_of(table, groups):
+    return metrics.summarise(table, dict(enumerate(map(str, groups))), ["0", "1"])[0]
 
 
 def predictions(rng, repeats):
     y = np.tile(np.arange(40) % 2, repeats)
-    scores = np.round(rng.normal(y - 0.5, 1), 1)
-    columns = {"repeat": np.repeat(range(repeats), 40), "tissue": np.tile(range(40), repeats)}
-    columns |= {"label": y, "predicted": 1 * (scores > 0), "score": scores, "call": None}
-    return pd.DataFrame(columns).assign(method="m", probability=1 / (1 + np.exp(-scores)))
+    return table_of(y, np.round(rng.normal(y - 0.5, 1), 1), repeats)
 
 
 def test_metrics_match_scikit_learn():
     table = predictions(np.random.default_rng(0), 3)
-    (row,) = metrics.summarise(table, {k: str(k) for k in range(40)}, 1, 0)
+    row = summary_of(table, range(40))
     expected = {
         "accuracy": lambda t: reference.accuracy_score(t.label, t.predicted),
         "auc": lambda t: reference.roc_auc_score(t.label, t.score),
-        "sensitivity": lambda t: reference.recall_score(t.label, t.predicted),
-        "specificity": lambda t: reference.recall_score(t.label, t.predicted, pos_label=0),
-        "brier": lambda t: reference.brier_score_loss(t.label, t.probability),
+        "sensitivity": lambda t: reference.recall_score(t.label, t.predicted, pos_label="1"),
+        "specificity": lambda t: reference.recall_score(t.label, t.predicted, pos_label="0"),
+        "brier": lambda t: reference.brier_score_loss(t.label, t.probability, pos_label="1"),
     }
     for name, measure in expected.items():
         assert row[name] == pytest.approx(np.mean([measure(t) for _, t in table.groupby("repeat")]))
@@ -121,19 +139,65 @@ def test_metrics_match_scikit_learn():
 def test_copies_within_a_group_do_not_narrow_the_interval():
     table = predictions(np.random.default_rng(0), 1)
     copied = pd.concat([table.assign(tissue=table.tissue + 40 * k) for k in range(4)])
-    groups = {k: str(k % 40) for k in range(160)}
-    assert metrics.summarise(copied, groups, 1, 0)[0] == pytest.approx(
-        metrics.summarise(table, groups, 1, 0)[0]
+    assert summary_of(copied, np.arange(160) % 40) == pytest.approx(summary_of(table, range(40)))
+
+
+def test_intervals_are_exact_and_count_only_the_groups_that_got_a_call():
+    y = np.arange(40) % 2
+    row = summary_of(table_of(y, y - 0.5, calls=["0", "1", *["indeterminate"] * 38]), range(40))
+    assert row["call_accuracy_low"] == pytest.approx(stats.binomtest(2, 2).proportion_ci().low)
+    lows = [
+        summary_of(table_of(y, (y - 0.5) * np.where(np.arange(40) < k, -1, 1)), range(40))
+        for k in range(3)
+    ]
+    for wrong, each in enumerate(lows):
+        assert each["accuracy_low"] == pytest.approx(
+            stats.binomtest(40 - wrong, 40).proportion_ci().low
+        )
+    assert lows[0]["auc_low"] > lows[1]["auc_low"] > lows[2]["auc_low"]
+
+
+@pytest.mark.parametrize(
+    ("patients", "rare_share", "gap"), [(10, 0.2, 2), (20, 0.1, 1), (50, 0.1, 3), (30, 0.5, 3)]
+)
+def test_intervals_cover_the_truth_with_few_correlated_patients(patients, rare_share, gap):
+    rng, right, covered = np.random.default_rng(0), stats.norm.cdf(gap / 2), []
+    truth = dict.fromkeys(("accuracy", "sensitivity", "specificity"), right)
+    truth["auc"] = stats.norm.cdf(gap / np.sqrt(2))
+    for _ in range(150):
+        groups = np.repeat(np.arange(patients), rng.integers(1, 9, patients))
+        y = 1 * (groups < rare_share * patients)
+        noise = 0.8 * rng.standard_normal(patients)[groups] + 0.6 * rng.standard_normal(len(y))
+        row = summary_of(table_of(y, noise + gap * (y - 0.5)), groups)
+        covered.append([row[f"{n}_low"] <= value <= row[f"{n}_high"] for n, value in truth.items()])
+    assert np.mean(covered, axis=0).min() >= 0.93
+
+
+def test_every_method_learns_from_the_tissues_that_final_does():
+    rng, config = np.random.default_rng(0), Config(samples=".", positive_label="b", input="table")
+    config.classifier, config.evaluation.methods = "tissue_clips", ["tissue_clips"]
+    tissues = [
+        (m, Measured(["x", "y"], rng.lognormal(0, 1 + (m.label == "b"), (30, 2))))
+        for m in members(40)
+    ]
+    split = make_splits(members(40), config.evaluation, 0)[0]
+    rows = pd.DataFrame(
+        evaluate_split(Dataset.of(config, ["a", "b"], tissues).project([]), split)[0]
     )
+    scores = rows.pivot(index="tissue", columns="method", values="score")
+    assert scores.corr().iloc[0, 1] == pytest.approx(1, abs=1e-9)
 
 
 def test_confounding_and_duplicates_are_noticed():
-    positive = [k >= 10 for k in range(20)]
+    labels = ["ab"[k >= 10] for k in range(20)]
     columns = [
         {"site": "AB"[k >= 9], "age": str(30 + k), "side": "LR"[k % 2], "id": f"x{k}"}
         for k in range(20)
     ]
-    warnings = hazards.confounding_warnings(columns, positive, list(map(str, range(20))))
+    warnings = hazards.confounding_warnings(columns, labels, list(map(str, range(20))))
     assert [warning.split("'")[1] for warning in warnings] == ["site", "age"]
     (warning,) = hazards.duplicate_warnings({"a": ["1", "2"], "b": ["2"], "c": ["3"]})
     assert "'a', 'b'" in warning
+    counts = [{"nucleus count": str(30 + k + 300 * (k >= 10))} for k in range(20)]
+    (warning,) = hazards.confounding_warnings(counts, labels, list(map(str, range(20))))
+    assert "the number of nuclei" in warning

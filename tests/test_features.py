@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from running import ROOT
@@ -11,6 +13,7 @@ from synthetic import field
 from histoclips import measure_nuclei
 from histoclips.features.canvas import upright_canvas
 from histoclips.features.catalogue import BY_NAME
+from histoclips.features.neighbourhood import NEIGHBOURHOOD
 
 RGB, LABELS = field(spread=0.25)
 
@@ -116,7 +119,8 @@ def test_every_feature_matches_scikit_image_or_scipy(seed):
 
 def test_the_manual_defines_every_feature():
     manual = (ROOT / "docs" / "features.md").read_text()
-    assert [name for name in BY_NAME if f"`{name}`" not in manual] == []
+    names = [*BY_NAME, *(re.sub("^(near|wide)_", "", feature.name) for feature in NEIGHBOURHOOD)]
+    assert [name for name in names if f"{name}`" not in manual] == []
 
 
 @pytest.mark.parametrize("image", [RGB, np.full_like(RGB, 255), np.zeros(RGB.shape[:2])])
@@ -166,3 +170,10 @@ def test_canvas_is_upright_keeps_size_and_ignores_turns_and_mirrors():
         np.testing.assert_allclose(
             upright_canvas(change(density), change(mask), 64, 1.0), canvas, atol=1e-6
         )
+
+
+def test_the_objects_of_a_boolean_mask_are_its_parts():
+    np.testing.assert_allclose(
+        measure_nuclei(RGB, LABELS > 0)["area"].sort_values(),
+        measure_nuclei(RGB, LABELS)["area"].sort_values(),
+    )

@@ -5,14 +5,16 @@ import re
 import shutil
 
 import pytest
-from running import histoclips, jobs_run_by, read_csv
+from running import histoclips, read_csv, work_done_by
 from synthetic import write_cohort, write_config, write_field
 
+from histoclips.cohort.tissues import Tissue
 from histoclips.workflow.bundle import PACKAGE, ROOT
+from histoclips.workflow.shares import Load, divide
 
 BATCHES = {"Week1": "incoming"}
 TISSUES = ("touched", "added", "edited", "replaced", "removed")
-INDEX = "batches/Week1/index/all"
+INDEX = "index"
 LEARNING = {"split", "evaluate", "score", "fit", "report", "index"}
 
 
@@ -27,20 +29,20 @@ def project(tmp_path_factory):
 
 
 def rerun(project):
-    return jobs_run_by(project / "results", "run", project / "config.yaml")
+    return work_done_by(project / "results", "run", project / "config.yaml")
 
 
 def tissue_jobs(*names):
-    return {f"batches/Week1/{step}/{n}" for step in ("segment", "measure", "report") for n in names}
+    return {f"{step}/{n}" for step in ("segment", "measure", "report") for n in names}
 
 
 def steps(jobs):
-    return {job.split("/")[-2] for job in jobs}
+    return {job.split("/")[0] for job in jobs}
 
 
 def test_a_new_batch_never_refits(project):
     write_config(project, batches=BATCHES)
-    assert rerun(project) == tissue_jobs(*TISSUES) | {INDEX, "index/all"}
+    assert rerun(project) == tissue_jobs(*TISSUES) | {INDEX}
 
 
 def test_each_change_to_an_image_redoes_its_own_tissue(project):
@@ -62,6 +64,7 @@ def test_removed_tissues_leave_no_report(project):
     assert read_csv(batch / "predictions.csv")["tissue"].tolist() == ["touched"]
     reports = {path.name for path in (batch / "reports/tissues").iterdir()}
     assert reports == {"touched.html", "touched.json"}
+    assert [path.name for path in (batch / "outlines").iterdir()] == ["touched"]
 
 
 def test_a_training_image_is_segmented_alone_and_the_old_model_is_kept(project):
@@ -75,10 +78,14 @@ def test_a_training_image_is_segmented_alone_and_the_old_model_is_kept(project):
     assert len(archive) == 2 and earlier in archive
 
 
-def test_a_deleted_report_is_made_again_after_the_fold_that_it_needs(project):
-    report = project / "results/reports/tissues/t0.html"
-    for path in (report, *(project / "results/work/evaluation").glob("*.npz")):
-        path.unlink()
+def test_a_deleted_report_is_made_again_alone(project):
+    (project / "results/reports/tissues/t0.html").unlink()
+    assert rerun(project) == {"report/t0", INDEX}
+
+
+def test_the_models_of_the_folds_are_declared(project):
+    shutil.rmtree(next((project / "results/work/held_out").glob("*-models")))
+    (project / "results/reports/tissues/t0.html").unlink()
     said = histoclips("run", project / "config.yaml", "--dry-run")
     planned = list(dict.fromkeys(re.findall(r"^rule (\w+):", said, re.M)))
     assert planned == ["evaluate", "score", "fit", "tissue_report", "index", "all"]
@@ -94,8 +101,21 @@ def test_an_upgrade_redoes_the_stage_that_changed(project, tmp_path, monkeypatch
     for name in ("rules", "profiles"):
         shutil.copytree(ROOT / name, upgraded / "bundled" / name, dirs_exist_ok=True)
     shutil.copy(ROOT / "Snakefile", upgraded / "bundled")
-    with (upgraded / "report/templates/base.html").open("a") as template:
-        template.write("\n")
+    shutil.copytree(
+        PACKAGE.with_name("snakemake_logger_plugin_histoclips"),
+        tmp_path / "snakemake_logger_plugin_histoclips",
+    )
+    with (upgraded / "imaging/fields.py").open("a") as source:
+        source.write("# a comment changes nothing\n")
+    with (upgraded / "stages.py").open("a") as source:
+        source.write('STAGE_VERSIONS["report"] += 1\n')
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")  # the copy has no compiled code, and needs none
     assert steps(rerun(project)) == {"report", "index"}
+
+
+def test_shares_are_sized_by_work_and_a_new_tissue_changes_only_its_own():
+    loads = [Load(Tissue(f"t{k}"), 1, 1) for k in range(300)]
+    before = divide([*loads, Load(Tissue("big"), 900, 50)])
+    after = divide([*loads, Load(Tissue("new"), 1, 1)])
+    assert len(before.pop("slide-big")) == 1 and max(map(len, before.values())) <= 30
+    assert len(before) < 25 and sum(after.get(part) != own for part, own in before.items()) == 1

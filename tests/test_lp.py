@@ -138,3 +138,12 @@ def test_linear_term_matches_cvxpy(n, p, monkeypatch):
 def test_bad_arguments_are_named(covariance, levels, message):
     with pytest.raises(ValueError, match=message):
         clime_path(covariance, levels)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_what_is_returned_is_within_the_level_in_the_callers_units(seed):
+    rng, levels = np.random.default_rng(seed), np.array([0.3, 0.1, 0.01])
+    x = rng.normal(size=(200, 8)) @ rng.normal(size=(8, 8)) * np.logspace(-4 - seed, 4, 8)
+    covariance = np.cov(x.T)
+    residuals = np.abs(covariance @ clime_path(covariance, levels) - np.eye(8)).max(axis=1)
+    assert not (residuals > levels[:, None] + 1e-6).any() and np.isfinite(residuals).any()

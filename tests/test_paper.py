@@ -40,16 +40,14 @@ def test_only_the_covariance_rule_gains_from_larger_sets():
     assert many["bayes_on_mean"] == pytest.approx(single["bayes"], abs=0.05)
 
 
-def test_every_setting_reaches_the_table_and_figures(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_every_setting_reaches_the_table_and_figures(tmp_path):
     settings, rows = all_settings(), simulate(Setting("u", 1, 2, 0.5, 1, p=6), 2, 20, 0)
     for setting in settings:
-        write_json(
-            layout.at(layout.SIMULATED, key=setting.key), [row | vars(setting) for row in rows]
-        )
-    plot.run({"keys": [setting.key for setting in settings]})
-    assert len(read_csv(layout.SIMULATION_TABLE).drop_duplicates()) == len(settings) * len(rows)
-    assert {path.stem for path in tmp_path.rglob("*.png")} == set(layout.SIMULATION_FIGURES)
+        write_json(tmp_path / f"{setting.key}.json", [row | vars(setting) for row in rows])
+    pictures = [tmp_path / f"{name}.png" for name in layout.SIMULATION_FIGURES]
+    plot.run({}, list(tmp_path.glob("*.json")), tmp_path / "errors.csv", pictures)
+    assert len(read_csv(tmp_path / "errors.csv").drop_duplicates()) == len(settings) * len(rows)
+    assert set(tmp_path.glob("*.png")) == set(pictures)
 
 
 def test_a_small_demo_under_the_papers_protocol(tmp_path):

@@ -6,9 +6,11 @@ import shutil
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
+from blemished import with_text
 from PIL import Image
-from running import ROOT, histoclips, jobs_run_by, read_csv, tables
+from running import ROOT, histoclips, read_csv, tables, work_done_by
 from scipy import ndimage
 from synthetic import field, write_cohort, write_field, write_sheet
 
@@ -66,13 +68,30 @@ def batch(results, tmp_path_factory):
         "doubled": np.asarray(Image.fromarray(rgb).resize((640, 512))),
         "copy": np.asarray(Image.open(results.parent / "images/0/a.png")),
     }
+    pictures |= {
+        "grey": rgb[..., 1],
+        "dim": np.rint(rgb * 0.6).astype(np.uint8),
+        "text": with_text(rgb)[0],
+    }
+    pictures |= {
+        "clean": rgb,
+        "masked": rgb,
+        "stated": np.asarray(Image.fromarray(rgb).reduce(2)),
+        "nested": rgb,
+    }
+    Image.fromarray(field(200, spread=0.08)[1].astype(np.uint16)).save(folder / "mask.png")
+    (folder / "deep.geojson").write_text("[" * 200_000)
+    for seed, label in enumerate(["benign"] * 4 + ["malignant"]):
+        write_field(folder / f"focal/{seed}.png", 300 + seed, label)
     for name, pixels in pictures.items():
         (folder / name).mkdir()
         Image.fromarray(pixels).save(folder / name / "a.tif")
     rows = [
         {"tissue": name, "path": name, "patient": "007" if name == "returning" else name}
         | {"label": name if name in ("benign", "malignant") else ""}
-        for name in ("benign", "malignant", "partly", "returning", "absent", *pictures)
+        | {"mask": "mask.png" * (name == "masked"), "regions": "deep.geojson" * (name == "nested")}
+        | {"microns_per_pixel": "0.5" * (name == "stated")}
+        for name in ("benign", "malignant", "partly", "returning", "absent", "focal", *pictures)
     ]
     write_sheet(folder / "all.csv", rows)
     write_sheet(folder / "one.csv", rows[1:2])
@@ -89,7 +108,7 @@ def test_identifiers_pass_through_intact_and_inert(results):
     for name, report in zip(NAMES, table["report"], strict=True):
         page = (results / report).read_text()
         assert json.loads((results / report).with_suffix(".json").read_text())["tissue"] == name
-        assert "<script>" not in page and "Research use only" in page and len(page) < 2e6
+        assert "<script>alert" not in page and "Research use only" in page and len(page) < 2e6
     assert not list(results.parents[1].rglob("pwned"))
 
 
@@ -104,11 +123,13 @@ def test_reports_show_the_held_out_prediction_and_add_up(results):
     data = json.loads((results / "reports/tissues/007.json").read_text())
     total = data["drivers"]["baseline"] + sum(term[2] for term in data["drivers"]["terms"])
     assert total == pytest.approx(data["score"])
+    shares = sum(finding["share"] for finding in data["findings"])
+    assert data["drivers"]["baseline"] + shares == pytest.approx(data["score"])
     assert data["interval"][0] <= data["probability"] <= data["interval"][1]
 
 
 def test_a_second_run_does_nothing(results):
-    assert jobs_run_by(results, "run", results.parent / "config.yaml") == set()
+    assert work_done_by(results, "run", results.parent / "config.yaml") == set()
 
 
 def test_plain_snakemake_on_one_core_gives_the_same_tables(results, tmp_path):
@@ -125,7 +146,7 @@ def test_snakemake_report(results, tmp_path):
 
 def test_preview(results):
     histoclips("preview", results.parent / "config.yaml", "--count", 2)
-    assert (results / "preview.html").read_text().count("<path") == 2
+    assert (results / "preview.html").read_text().count('class="viewer"') == 2
 
 
 def test_a_batch_survives_its_bad_files(batch, results):
@@ -157,6 +178,43 @@ def test_tissues_unlike_training_or_from_it_are_flagged(batch):
     assert all(code in table["flags"][name].split(";") for name, code in expected.items())
     summary = json.loads((folder / "out/reports/index.json").read_text())
     assert summary["performance"]["labelled"] == 2 and summary["drift"]
+    assert "Segmentation seems to have failed" in batch[1] and "'blank'" in summary["failure"]
+    assert "The outlines of blank" in (folder / "out/reports/index.html").read_text()
+
+
+def test_a_mismatch_with_training_is_named_and_withholds_the_call(batch):
+    table = batch[2]
+    expected = {
+        "grey": "other_image_kind",
+        "masked": "other_nucleus_source",
+        "stated": "pixel_size_ignored",
+    }
+    for name, code in expected.items():
+        assert code in table["flags"][name].split(";") and table["call"][name] == "indeterminate"
+    assert "skipped:deep.geojson" in table["flags"]["nested"]
+
+
+def test_dim_light_and_lettering_leave_the_call_as_it_is(batch):
+    assert batch[2]["call"][["clean", "dim", "text"]].tolist() == ["benign"] * 3
+
+
+def test_a_focus_is_flagged_and_shown_first(batch):
+    folder, _, table = batch
+    assert "focal" in table["flags"]["focal"] and table["call"]["focal"] != "benign"
+    page = (folder / "out" / table["report"]["focal"]).read_text()
+    assert page.index("4.png") < page.index("0.png") and 'class="focus"' in page
+
+
+def test_outlines_and_the_exported_table_carry_features_and_scores(results, tmp_path):
+    (file,) = (results / "outlines/007").iterdir()
+    features = json.loads(file.read_text())["features"]
+    histoclips("export", results, "007", "--out", tmp_path / "nuclei.csv")
+    table = pd.read_csv(tmp_path / "nuclei.csv")
+    for column in ("area", "distance_1", "region_score"):
+        measured = [float(feature["properties"]["measurements"][column]) for feature in features]
+        np.testing.assert_allclose(measured, table[column], rtol=1e-3)
+    score = json.loads((results / "reports/tissues/007.json").read_text())["score"]
+    assert table["pull"].mean() == pytest.approx(score, abs=1e-3)
 
 
 def test_a_result_does_not_depend_on_the_rest_of_its_batch(batch):
@@ -185,7 +243,7 @@ def test_classify_never_overwrites_a_training_run(batch, results):
     assert "holds the results of a training run" in said
 
 
-def test_the_index_sorts_filters_and_links_offline(results):
+def test_the_pages_sort_filter_zoom_and_link_offline(results):
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if not chromium:
         pytest.skip("needs chromium on the PATH")
@@ -207,8 +265,27 @@ def test_the_index_sorts_filters_and_links_offline(results):
         page.select_option("#call", "not_evaluable")
         assert page.locator("#tissues tbody tr:visible").count() == 0
         page.select_option("#call", "")
+        page.check("#grouped")
+        assert page.locator("#tissues .patient").count() == len(NAMES)
         page.fill("#search", "alert")
         page.click("#tissues tbody tr:visible a", strict=True)
         assert page.inner_text("h1") == "<script>alert(1)</script>"
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+        def shown():
+            return list(map(float, page.get_attribute(".viewer svg", "viewBox").split()))
+
+        page.focus(".frame")
+        page.keyboard.press("+")
+        zoomed = shown()
+        page.keyboard.press("ArrowRight")
+        assert zoomed[2] == pytest.approx(320 / 1.5) and shown()[0] > zoomed[0]
+        assert page.is_visible(".map") and not page.is_visible(".outlines")
+        page.check("#show-outlines")
+        assert page.is_visible(".outlines")
+        link = page.locator(".gallery.nuclei a").first
+        x, y, side, _ = map(float, link.get_attribute("data-box").split())
+        link.click()
+        left, top, width, height = shown()
+        assert left <= x <= left + width - side and top <= y <= top + height - side and width < 320
         assert trouble == []

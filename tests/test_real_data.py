@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 import tifffile
 
-from histoclips.cohort.config import Segmentation, Table
+from histoclips.cohort.config import Config, Segmentation, Table
 from histoclips.cohort.tissues import Source
 from histoclips.errors import InputError
-from histoclips.features.space import PrincipalComponents
-from histoclips.features.tables import read_feature_table
+from histoclips.features.pca import PrincipalComponents
+from histoclips.features.tables.reading import read_feature_table
 from histoclips.features.tissue import measure_images
-from histoclips.imaging.scale import looks_like_crop, survey_scale
+from histoclips.imaging.crops import looks_like_crop
+from histoclips.imaging.survey import survey_scale
 from histoclips.imaging.tissue import TissueSegmenter
 
 FIELD = "ytma10_010704_benign1_ccd"
@@ -18,19 +19,19 @@ FIELD = "ytma10_010704_benign1_ccd"
 
 def measured(sources, crops=False):
     scale = survey_scale(sources, Segmentation(), crops=crops)
-    segmented, _ = TissueSegmenter(Segmentation(), scale, crops).segment(sources)
-    return scale, *measure_images(segmented, scale, with_canvases=crops)
+    segmented = TissueSegmenter(Segmentation(), scale, crops).segment(sources)
+    return scale, measure_images(segmented, scale, ["pca"] * crops)
 
 
 def test_liver_nuclei_pass_through_both_representations(real_data, tmp_path):
     files = sorted((real_data / "liver_nuclei").glob("*/*.tiff"))
-    _, tissue, canvases = measured([Source(file) for file in files], crops=True)
-    assert looks_like_crop(files[0]) and canvases.shape == (20, 36864)
+    _, tissue = measured([Source(file) for file in files], crops=True)
+    assert looks_like_crop(files[0]) and tissue.array("pca").shape == (20, 36864)
     areas = [np.count_nonzero(tifffile.imread(file)) for file in files]
     np.testing.assert_allclose(tissue.values[:, 0], areas, rtol=0.02)
-    tissue.save(tmp_path / "t.npz", canvases)
+    tissue.save(tmp_path / "t.npz")
     tissue = tissue.load(tmp_path / "t.npz")
-    scores = PrincipalComponents.fit([tissue], 30, 0).vectors(tissue)
+    scores = PrincipalComponents.fit([tissue], Config(samples=".")).matrix(tissue)
     assert scores.shape == (20, 19) and abs(np.corrcoef(scores[:, 0], areas)[0, 1]) > 0.9
 
 
@@ -38,7 +39,7 @@ def test_liver_nuclei_pass_through_both_representations(real_data, tmp_path):
     ("name", "size"), [("cmu_small_region.svs", 0.499), ("OS-1-detail.ome.tif", 0.227)]
 )
 def test_slides_are_measured_in_microns(real_data, name, size):
-    scale, tissue, _ = measured([Source(real_data / "formats" / name)])
+    scale, tissue = measured([Source(real_data / "formats" / name)])
     assert scale.microns_per_pixel == pytest.approx(size, abs=0.001)
     assert len(tissue.values) > 150 and 3.5 < tissue.quality["diameter"] < 8
 
@@ -54,9 +55,9 @@ def test_a_label_image_and_its_geojson_agree(real_data):
 
 
 def test_exported_tables(real_data):
-    names, _, _ = read_feature_table(
+    names = read_feature_table(
         Source(real_data / "formats/cellprofiler_Nuclei.csv"), "t", Table()
-    )
+    ).names
     assert "AreaShape_Area" in names
     assert not [n for n in names if any(w in n for w in ("Location", "Box", "Center", "Object"))]
     with pytest.raises(InputError, match="has no measurements"):

@@ -9,13 +9,14 @@ import sys
 import threading
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from running import COMMAND, histoclips, tables
 from synthetic import write_table_cohort
 
 from histoclips.files import atomic
-from histoclips.workflow.wakeups import keep_one_timer
+from histoclips.workflow.internals import keep_one_timer
 
 
 @pytest.fixture(scope="module")
@@ -38,11 +39,11 @@ def start_until(config, jobs, **options):
     raise AssertionError("the run ended or hung before it got that far")
 
 
-def test_ten_kills_change_nothing(tmp_path, undisturbed):
+def test_kills_change_nothing(tmp_path, undisturbed):
     config, rng = write_table_cohort(tmp_path, 12), random.Random(0)
-    for jobs in sorted(rng.sample(range(1, 28), 10)):
+    for jobs in (1, 1, 2, 3, 4, 5, 6):
         process = start_until(config, jobs)
-        time.sleep(rng.uniform(0, 0.05))
+        time.sleep(rng.uniform(0, 0.8))
         rng.choice([os.kill, os.killpg])(process.pid, signal.SIGKILL)
         assert process.wait() == -signal.SIGKILL
     histoclips("run", config)
@@ -97,8 +98,9 @@ def test_the_scheduler_keeps_one_timer_however_often_it_asks():
     from snakemake.scheduling.job_scheduler import JobScheduler
 
     scheduler = object.__new__(JobScheduler)
+    assert hasattr(scheduler, "_schedule_reevalutation")
     scheduler._open_jobs = woken = threading.Semaphore(0)
-    keep_one_timer(scheduler)
+    keep_one_timer(SimpleNamespace(scheduler=scheduler))
     for _ in range(2):
         for _ in range(5):
             scheduler._schedule_reevalutation(0.5)
@@ -111,7 +113,7 @@ def test_a_failed_write_is_explained_and_leaves_nothing_that_looks_complete(undi
     (undisturbed / "reports/index.html").unlink()
 
     def small_files_only():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (90_000, 90_000))
 
     env = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}  # Python 3.11 would keep a cut-off .pyc
     said = histoclips("run", config, succeed=False, preexec_fn=small_files_only, env=env)

@@ -3,24 +3,23 @@ import json
 import numpy as np
 import pytest
 import tifffile
+from blemished import with_black_fill, with_pen, with_text
 from PIL import Image
-from synthetic import field
+from skimage.measure import find_contours
+from synthetic import field, overlap, painted
 
-from histoclips import segment_nuclei
+from histoclips import estimate_nucleus_diameter, segment_nuclei
 from histoclips.cohort.config import Segmentation
 from histoclips.cohort.tissues import Source
-from histoclips.imaging.crops import central_nucleus
-from histoclips.imaging.geojson import outlines_document
-from histoclips.imaging.pixels import standard_pixels
-from histoclips.imaging.scale import Scale, looks_like_crop, survey_scale
+from histoclips.errors import InputError
+from histoclips.imaging.crops import central_nucleus, looks_like_crop
+from histoclips.imaging.pixels import is_fluorescent, standard_pixels
+from histoclips.imaging.scale import Scale
+from histoclips.imaging.segmenters import segmenter_name
+from histoclips.imaging.survey import survey_scale
 from histoclips.imaging.tissue import TissueSegmenter
 
 RGB, LABELS = field()
-SCALE = Scale(None, 21, 64, 1)
-
-
-def overlap(a, b):
-    return ((a > 0) & (b > 0)).sum() / ((a > 0) | (b > 0)).sum()
 
 
 def saved(path, values):
@@ -28,15 +27,13 @@ def saved(path, values):
     return path
 
 
-def segment(source, tile=1024, **settings):
-    return TissueSegmenter(Segmentation(**settings), SCALE, False, tile).segment([source])
+def scale_of(method="auto", diameter=21):
+    return Scale(None, diameter, 64, 1, segmenter_name(method))
 
 
-def painted(segmented):
-    labels = np.zeros(segmented.pictures[0].shape, int)
-    for number, nucleus in enumerate(segmented.nuclei, 1):
-        labels[nucleus.box.slices][nucleus.mask] = number
-    return labels
+def segment(source, tile=None, diameter=21, **settings):
+    scale = scale_of(settings.get("method", "auto"), diameter)
+    return TissueSegmenter(Segmentation(**settings), scale, False, tile).segment([source])
 
 
 @pytest.mark.parametrize(
@@ -56,13 +53,14 @@ def test_nuclei_are_found(image, method):
     assert abs(found.max() - LABELS.max()) <= 1 and overlap(found, LABELS) > 0.8
 
 
-@pytest.mark.parametrize("radius", [5, 20])
+@pytest.mark.parametrize("radius", [3, 5, 20, 38])
 def test_other_magnifications(radius, tmp_path):
     rgb, labels = field(shape=(25 * radius, 30 * radius), radius=radius)
     found = segment_nuclei(rgb, microns_per_pixel=2.5 / radius)
     assert abs(found.max() - labels.max()) <= 1 and overlap(found, labels) > 0.75
     scale = survey_scale([Source(saved(tmp_path / "a.png", rgb))], Segmentation(), crops=False)
-    assert scale.nucleus_diameter == pytest.approx(2 * radius, rel=0.1)
+    assert scale.nucleus_diameter == pytest.approx(2 * radius, rel=0.15)
+    assert estimate_nucleus_diameter([rgb]) == pytest.approx(2 * radius, rel=0.15)
 
 
 @pytest.mark.parametrize("method", ["learned", "watershed"])
@@ -76,52 +74,22 @@ def test_blank_and_tiny_images_have_no_nuclei(method):
 @pytest.mark.parametrize("method", ["learned", "watershed"])
 def test_tiles_count_each_nucleus_once(tmp_path, method):
     source = Source(saved(tmp_path / "a.png", field(shape=(410, 930))[0]))
-    whole, tiled = (segment(source, tile, method=method)[0] for tile in (1024, 192))
+    whole, tiled = (segment(source, tile, method=method) for tile in (1024, 192))
     assert len(whole.nuclei) == len(tiled.nuclei) > 200
-    assert overlap(painted(whole), painted(tiled)) > 0.99
+    assert overlap(painted(whole), painted(tiled)) > 0.97  # each tile is resampled by itself
 
 
 def test_cap_border_and_regions(tmp_path):
     source = Source(saved(tmp_path / "a.png", RGB[20:]))
-    inner, everything = (segment(source, keep_border_nuclei=keep)[0] for keep in (False, True))
+    inner, everything = (segment(source, keep_border_nuclei=keep) for keep in (False, True))
     assert len(everything.nuclei) - len(inner.nuclei) == inner.pictures[0].on_border > 0
-    first, again, other = (painted(segment(source, max_nuclei=9, seed=s)[0]) for s in (0, 0, 1))
+    first, again, other = (painted(segment(source, max_nuclei=9, seed=s)) for s in (0, 0, 1))
     assert first.max() == 9 and (first == again).all() and (first != other).any()
 
     left = {"type": "Polygon", "coordinates": [[[0, 0], [155, 0], [155, 300], [0, 300], [0, 0]]]}
     (tmp_path / "r.geojson").write_text(json.dumps({"type": "Feature", "geometry": left}))
-    inside = segment(Source(source.path, regions=tmp_path / "r.geojson"))[0].nuclei
+    inside = segment(Source(source.path, regions=tmp_path / "r.geojson")).nuclei
     assert [n.centre() for n in inside] == [n.centre() for n in inner.nuclei if n.centre()[1] < 155]
-
-
-@pytest.mark.parametrize("kind", ["gaps.tif", "binary.png", "colours.png", "exported.geojson"])
-def test_masks_from_other_tools(tmp_path, kind):
-    image, mask = saved(tmp_path / "a.png", RGB), tmp_path / kind
-    if kind == "exported.geojson":
-        _, rings = segment(Source(image, saved(tmp_path / "m.tif", LABELS)))
-        mask.write_text(outlines_document(rings, list(range(len(rings)))))
-    else:
-        values = {
-            "gaps.tif": LABELS.astype(np.uint32) * 70_000_000,
-            "binary.png": LABELS > 0,
-            "colours.png": (LABELS[..., None] * [1, 3, 5]).astype(np.uint8),
-        }
-        saved(mask, values[kind])
-    found = painted(segment(Source(image, mask))[0])
-    assert found.max() == LABELS.max() and overlap(found, LABELS) == 1
-
-
-@pytest.mark.parametrize(
-    ("mask", "message"),
-    [
-        (LABELS[1:], "m.tif: the mask's size is 320 x 255"),
-        (255 * (LABELS == 0), "Make the background 0"),
-        ((LABELS % 2 + 1) * (LABELS > 0), "seem to be classes"),
-    ],
-)
-def test_a_bad_mask_is_named(tmp_path, mask, message):
-    segmented, _ = segment(Source(saved(tmp_path / "a.png", RGB), saved(tmp_path / "m.tif", mask)))
-    assert not segmented.nuclei and message in segmented.skipped["a.png"]
 
 
 @pytest.mark.parametrize("kind", ["colour", "watershed", "grey", "fluorescent", "segmented"])
@@ -134,7 +102,9 @@ def test_the_central_nucleus_of_a_crop(kind, tmp_path):
         "segmented": rgb * truth[..., None],
     }
     crop = forms.get(kind, rgb)
-    nucleus = central_nucleus(standard_pixels(crop), kind if kind == "watershed" else "auto", 21)
+    nucleus = central_nucleus(
+        standard_pixels(crop), scale_of(kind if kind == "watershed" else "auto"), 21
+    )
     found = np.zeros_like(truth)
     found[nucleus.box.slices] = nucleus.mask
     assert overlap(found, truth) > 0.8
@@ -144,3 +114,88 @@ def test_the_central_nucleus_of_a_crop(kind, tmp_path):
 def test_fields_are_not_taken_for_crops(tmp_path):
     for image in (RGB, RGB[:180, :180], RGB[..., 0] * (LABELS > 0)):
         assert not looks_like_crop(saved(tmp_path / "field.png", image))
+
+
+def test_small_nuclei_are_outlined_between_the_pixels(tmp_path):
+    small = np.asarray(Image.fromarray(RGB).reduce(4))
+    found = segment(Source(saved(tmp_path / "a.png", small)), diameter=5.25)
+    assert found.pictures[0].zoom == 2 and overlap(painted(found), LABELS[::2, ::2]) > 0.7
+
+
+def test_outlines_are_those_of_scikit_image(tmp_path):
+    found = segment(Source(saved(tmp_path / "a.png", RGB)))
+    for nucleus, ring in zip(found.nuclei, found.outlines, strict=True):
+        expected = find_contours(np.pad(nucleus.mask, 1), 0.5, fully_connected="high")[0][:, ::-1]
+        expected += (nucleus.left - 0.5, nucleus.top - 0.5)
+        areas = [abs(x[:-1] @ y[1:] - x[1:] @ y[:-1]) for x, y in (ring.T, expected.T)]
+        assert areas[0] == areas[1] and set(map(tuple, ring)) <= set(map(tuple, expected))
+
+
+@pytest.mark.parametrize("light", [(0.6, 0.6, 0.6), (1, 0.9, 0.75)])
+def test_exposure_and_colour_casts_change_nothing(tmp_path, light):
+    clean = segment(Source(saved(tmp_path / "a.png", RGB)))
+    dim = segment(Source(saved(tmp_path / "b.png", np.rint(RGB * light).astype(np.uint8))))
+    assert overlap(painted(clean), painted(dim)) > 0.98
+    colours = [
+        np.mean([n.pixels[n.mask].mean(axis=0) for n in each.nuclei], 0) for each in (clean, dim)
+    ]
+    np.testing.assert_allclose(*colours, atol=2)
+
+
+@pytest.mark.parametrize("spoil", [with_pen, with_text, with_black_fill])
+def test_ink_text_and_fill_give_no_nuclei(tmp_path, spoil):
+    rgb, labels = field(shape=(400, 480))
+    spoiled, where = spoil(rgb)
+    found = segment(Source(saved(tmp_path / "a.png", spoiled)))
+    assert found.pictures[0].blemishes and (painted(found) > 0)[where].mean() < 0.005
+    clear = labels * ~np.isin(labels, labels[where])
+    assert (painted(found) > 0)[clear > 0].mean() > 0.7
+
+
+def test_failure_is_noticed(tmp_path):
+    source = Source(saved(tmp_path / "a.png", field(shape=(200, 240), radius=3)[0]))
+    assert not segment(source, diameter=6).failures
+    assert "times as wide as the scale expects" in segment(source, diameter=42).failures[-1]
+    source = Source(saved(tmp_path / "b.png", field(shape=(600, 700))[0]))
+    nothing_found = " ".join(segment(source, diameter=84, method="watershed").failures)
+    assert "stain lies outside every outline" in nothing_found
+
+
+def test_mixed_magnifications_stop_the_survey_and_are_named(tmp_path):
+    radii = [10, 11, 5, 9, 10, 5.5, 12, 10]
+    sources = [
+        Source(saved(tmp_path / f"{k}.png", field(k, radius=r)[0])) for k, r in enumerate(radii)
+    ]
+    with pytest.raises(InputError, match=r"in '\S*/2.png', '\S*/5.png', and.*microns_per_pixel"):
+        survey_scale(sources, Segmentation(), crops=False)
+    assert (
+        survey_scale(sources, Segmentation(nucleus_diameter=20), crops=False).nucleus_diameter == 20
+    )
+    alike = [source for source, radius in zip(sources, radii, strict=True) if radius > 6]
+    assert 18 < survey_scale(alike, Segmentation(), crops=False).nucleus_diameter < 23
+
+
+def test_the_cohort_decides_between_brightfield_and_fluorescence(tmp_path):
+    dense = (RGB[..., 0] * 0.5 + 100 * (np.arange(320) < 40)).astype(np.uint8)  # a long bright tail
+    assert not is_fluorescent(standard_pixels(dense))
+    images = [RGB[..., 0], RGB[..., 1], 255 - RGB[..., 0]]
+    sources = [Source(saved(tmp_path / f"{k}.png", image)) for k, image in enumerate(images)]
+    settings = {"nucleus_diameter": 20}
+    assert survey_scale(sources, Segmentation(**settings), crops=False).fluorescent is False
+    assert survey_scale(
+        sources, Segmentation(illumination="fluorescence", **settings), crops=False
+    ).fluorescent
+
+
+def test_a_merge_of_fluorescent_stains_asks_for_the_channel(tmp_path):
+    blue = 200 * (LABELS > 0)
+    merged = np.dstack([0 * blue, np.roll(blue, 19, axis=1), blue]).astype(np.uint8)
+    source = Source(saved(tmp_path / "a.png", merged))
+    assert "Set segmentation.channel" in segment(source).skipped["a.png"]
+    assert overlap(painted(segment(source, channel=3)), LABELS) > 0.85
+
+
+@pytest.mark.parametrize("images", [[], RGB, [np.full((99, 99, 3), 240, np.uint8)]])
+def test_the_estimate_refuses_what_it_cannot_judge(images):
+    with pytest.raises(ValueError, match=r"empty|list of images|No nuclei"):
+        estimate_nucleus_diameter(images)

@@ -28,6 +28,6 @@ def test_slurm_gives_the_tables_of_a_local_run(tmp_path):
             line.split("JobState=")[1].split()[0] for line in completed.read_text().splitlines()
         ]
     assert set(states) == {"COMPLETED"}
-    assert 8 < len(states) < len(list((local / "logs").rglob("*.log"))) / 2
+    assert len(states) == len(list((local / "logs").rglob("*.log")))
     names = (*TABLES, "batches/new/predictions.csv")
     assert tables(tmp_path / "results", names) == tables(local, names)

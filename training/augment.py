@@ -1,136 +1,96 @@
-"""Training patches: real and synthetic crowded scenes under random stain, blur and scale."""
+"""A field as another laboratory might have stained, imaged and stored it."""
 
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
-from scipy import ndimage
-from tnbc import Field
+from blemishes import blemished
+from glands import STAINS, blurred, smooth_noise
 
-HAEMATOXYLIN = np.array([0.65, 0.70, 0.29], np.float32)
-EOSIN = np.array([0.20, 0.90, 0.38], np.float32)
-RESIDUAL = np.cross(HAEMATOXYLIN, EOSIN) / np.linalg.norm(np.cross(HAEMATOXYLIN, EOSIN))
-STAINS = np.stack([HAEMATOXYLIN, EOSIN, RESIDUAL])
+from histoclips.imaging.contrast import Contrast
+
+_UNMIX = np.linalg.inv(STAINS)
+_LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 
 
 @dataclass(frozen=True)
-class Scene:
-    stains: np.ndarray  # (h, w, 3): haematoxylin, eosin, residual
-    labels: np.ndarray
-    depth: np.ndarray  # distance to the nucleus's edge, 1 at its deepest point
+class View:
+    """A patch in [0, 1], and a sample of the whole field's pixels that sets its contrast."""
 
-    @classmethod
-    def of(cls, stains: np.ndarray, labels: np.ndarray) -> "Scene":
-        depth = np.zeros(labels.shape, np.float32)
-        for label, box in enumerate(ndimage.find_objects(labels), 1):
-            if box is not None:
-                inside = labels[box] == label
-                distance = ndimage.distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1]
-                depth[box][inside] = distance[inside] / distance.max()
-        return cls(stains.astype(np.float32), labels, depth)
+    patch: np.ndarray
+    sample: np.ndarray
 
 
-def real_scene(field: Field) -> Scene:
-    density = -np.log((field.rgb.astype(np.float32) + 1) / 240)
-    return Scene.of(density @ np.linalg.inv(STAINS), field.labels)
-
-
-def smooth_noise(rng: np.random.Generator, size: int, cell: float) -> np.ndarray:
-    """Unit-variance noise whose blobs are about `cell` pixels wide."""
-    coarse = rng.standard_normal((int(size / cell) + 3,) * 2).astype(np.float32)
-    noise = ndimage.zoom(coarse, cell, order=1)[:size, :size]
-    return (noise - noise.mean()) / noise.std()
-
-
-def cut_outs(scene: Scene) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Each whole nucleus of a scene as (stains, mask)."""
-    pieces = []
-    for label, box in enumerate(ndimage.find_objects(np.pad(scene.labels[1:-1, 1:-1], 1)), 1):
-        if box is not None and all(s.start > 1 and s.stop < 511 for s in box):
-            mask = scene.labels[box] == label
-            if mask.sum() > 110:
-                pieces.append((np.pad(scene.stains[box], ((2, 2), (2, 2), (0, 0)), "edge"),
-                               np.pad(mask, 2)))  # fmt: skip
-    return pieces
-
-
-def crowded_scene(rng: np.random.Generator, host: Scene, donor: Scene, size: int = 256) -> Scene:
-    """A synthetic gland: the donor's nuclei, packed into dark cytoplasm laid over the host.
-
-    TNBC has few touching nuclei and little basophilic cytoplasm; glands have both.
-    """
-    top, left = rng.integers(0, host.labels.shape[0] - size, 2)
-    window = np.s_[top : top + size, left : left + size]
-    stains, labels = host.stains[window].copy(), host.labels[window].copy()
-    gland = ndimage.gaussian_filter(smooth_noise(rng, size, 64), 6) > rng.uniform(-0.9, 0.1)
-    covered = np.isin(labels, labels[gland & (labels > 0)])
-    gland |= ndimage.binary_dilation(covered, iterations=3)
-    labels[covered] = 0
-
-    nuclear = donor.stains[donor.labels > 0].mean(axis=0)
-    grain = 1 + sum(rng.uniform(0.02, 0.11) * smooth_noise(rng, size, c) for c in (2, 5, 24))
-    cytoplasm = np.array([nuclear[0] * rng.uniform(0.15, 0.75), rng.uniform(0.03, 0.3), 0])
-    cover = ndimage.gaussian_filter(gland.astype(np.float32), rng.uniform(1, 3))[..., None]
-    stains += cover * (grain[..., None] * cytoplasm - stains) * np.where(gland, 1, 0.7)[..., None]
-
-    pieces, allowed = cut_outs(donor), rng.uniform(0.02, 0.3)
-    solid, label = rng.uniform(0, 0.8) * (rng.random() < 0.6), labels.max()
-    for _ in range(int(rng.choice([150, 600, 2000]))):
-        piece, mask = pieces[rng.integers(len(pieces))]
-        turns = int(rng.integers(4))
-        piece, mask = np.rot90(piece, turns), np.rot90(mask, turns)
-        y, x = (rng.integers(0, size - extent) for extent in mask.shape)
-        box = np.s_[y : y + mask.shape[0], x : x + mask.shape[1]]
-        free = mask & (labels[box] == 0)
-        if gland[box][mask].mean() < 0.9 or free.sum() < (1 - allowed) * mask.sum():
-            continue
-        piece = (1 - solid) * piece + solid * piece[mask].mean(axis=0)
-        piece[..., 0] += max(0, 1.25 * cytoplasm[0] - piece[mask][:, 0].mean())
-        alpha = ndimage.gaussian_filter(mask.astype(np.float32), 0.8)[..., None]
-        blended = stains[box] + alpha * (piece * rng.uniform(0.9, 1.25) - stains[box])
-        overlap = np.maximum(blended, stains[box]) + 0.15 * alpha * piece
-        stains[box] = np.where((labels[box] > 0)[..., None], overlap, blended)
-        label += 1
-        labels[box][free] = label
-    return Scene.of(stains, labels)
-
-
-def _warp(rng: np.random.Generator, scene: Scene, size: int) -> tuple[np.ndarray, ...]:
-    angle = rng.uniform(0, 2 * np.pi)
-    zoom = np.exp(rng.normal(0.03, 0.2) + rng.normal(0, 0.08, 2)) * [1, rng.choice([-1, 1])]
-    turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]) * zoom
-    centre = rng.uniform(size * 0.4, scene.labels.shape[0] - size * 0.4, 2)
-    offset = centre - turn @ np.full(2, size / 2)
-
-    def sample(plane: np.ndarray, order: int) -> np.ndarray:
-        return ndimage.affine_transform(plane, turn, offset, (size,) * 2, None, order, "mirror")
-
-    stains = np.dstack([sample(scene.stains[..., k], 1) for k in range(3)])
-    return stains, sample(scene.labels, 0), sample(scene.depth, 1)
-
-
-def _restain(rng: np.random.Generator, stains: np.ndarray) -> np.ndarray:
-    size = len(stains)
-    strength = 0.3 if rng.random() < 0.3 else 1.0
-    if rng.random() < 0.4 * strength:
-        stains[..., 0] += rng.uniform(0, 0.12) * np.maximum(smooth_noise(rng, size, 48), 0)
-    gains = np.exp(strength * (rng.uniform(-0.4, 1.2) + rng.normal(0, [0.2, 0.45, 0.4])))
-    vectors = STAINS + strength * rng.normal(0, 0.1, (3, 3))
+def _restained(rng: np.random.Generator, view: View) -> View:
+    strength = 0.25 if rng.random() < 0.35 else 1.0
+    white = view.sample.max(axis=0) + 0.02
+    gains = np.exp(strength * (rng.uniform(-0.5, 1.0) + rng.normal(0, [0.2, 0.35, 0.3])))
+    vectors = STAINS + strength * rng.normal(0, 0.09, (3, 3))
     vectors[:2, 2] *= 1 - strength * rng.uniform(0, 0.8, 2)  # many cameras render both bluer
-    density = np.maximum((stains * gains) @ vectors, -0.05) + strength * rng.normal(0, 0.04, 3)
-    rgb = np.exp(-density).astype(np.float32) * rng.uniform(0.9, 1.03)
+    mixing = (_UNMIX * gains @ vectors.clip([[0.05], [0.02], [-1]])).astype(np.float32)
+    exposure = (white if rng.random() < 0.3 else rng.uniform(0.8, 1.08)) * np.ones(3, np.float32)
+
+    def restain(rgb: np.ndarray) -> np.ndarray:
+        return (np.exp(np.log((rgb + 0.01) / white) @ mixing) * exposure).clip(0, 1)
+
+    return View(restain(view.patch), restain(view.sample))
+
+
+def _relit(rng: np.random.Generator, view: View) -> View:
+    power, top = rng.lognormal(0, 0.25), view.sample.max() + 1e-3
+    gain, ground = rng.uniform(0.3, 1.2), rng.uniform(0, 0.1)
+    patch, sample = ((x / top) ** power * gain + ground for x in (view.patch, view.sample))
+    if rng.random() < 0.3:
+        haze = rng.uniform(0, 0.1) * gain * smooth_noise(rng, len(patch), 80).clip(0)
+        patch = patch + haze[..., None]
+    return View(patch.clip(0, 1), sample.clip(0, 1))
+
+
+def _jpeg(rng: np.random.Generator, patch: np.ndarray) -> np.ndarray:
+    quality = [cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(45, 96))]
+    stored = cv2.imencode(".jpg", (patch.clip(0, 1)[..., ::-1] * 255 + 0.5).astype("u1"), quality)
+    return np.atleast_3d(cv2.imdecode(stored[1], cv2.IMREAD_UNCHANGED))[..., ::-1] / np.float32(255)
+
+
+def _imaged(rng: np.random.Generator, patch: np.ndarray, shrink: float, span: float) -> np.ndarray:
+    """Blur, noise and compression, in a camera whose pixels are `shrink` times coarser."""
+    size, shape = len(patch), patch.shape
+    if shrink > 1:
+        method = rng.choice([cv2.INTER_AREA, cv2.INTER_LINEAR, cv2.INTER_CUBIC])
+        patch = cv2.resize(patch, (round(size / shrink),) * 2, interpolation=int(method))
+    if (chance := rng.random()) < 0.25:
+        patch = blurred(patch, rng.uniform(0.3, 1.4 / shrink**0.7))
+    elif chance < 0.5:
+        patch = np.atleast_3d(patch)
+        patch = patch + rng.uniform(0.3, 1.6) * (
+            patch - np.atleast_3d(blurred(patch, rng.uniform(0.7, 2)))
+        )
+    patch = np.atleast_3d(patch)
     if rng.random() < 0.5:
-        sigma = rng.uniform(0.3, 1.6)
-        rgb = ndimage.gaussian_filter(rgb, (sigma, sigma, 0))
-    rgb += strength * rng.uniform(0, 0.12) * (rng.uniform(0, 1, 3) - rgb) * (rng.random() < 0.4)
-    return np.clip(rgb + rng.normal(0, rng.uniform(0, 0.015), rgb.shape), 0, 1)
+        patch = patch + rng.uniform(0, 0.03) * span * rng.standard_normal(patch.shape, np.float32)
+    if rng.random() < 0.3 * span + 0.05:  # a dim image would lose all its colour
+        patch = _jpeg(rng, patch)
+    return cv2.resize(patch.clip(0, 1).astype(np.float32), (size, size)).reshape(shape)
 
 
-def training_patch(rng: np.random.Generator, scene: Scene, size: int) -> tuple[np.ndarray, ...]:
-    """(rgb, targets, weights), channels first. The targets are foreground and depth."""
-    stains, labels, depth = _warp(rng, scene, size)
-    highest = ndimage.maximum_filter(labels, 5)
-    lowest = ndimage.minimum_filter(np.where(labels > 0, labels, labels.max() + 1), 5)
-    between_nuclei = (highest > 0) & (lowest < highest)
-    weights = 1 + 0.5 * (labels > 0) + 3 * between_nuclei
-    patch = (_restain(rng, stains).transpose(2, 0, 1), np.stack([labels > 0, depth]), weights[None])
-    return tuple(part.astype(np.float32) for part in patch)
+def network_input(
+    rng: np.random.Generator, view: View, shrink: float, blemish_share: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The input planes of an altered view, and where a blemish was put on it."""
+    fluorescent = view.patch.shape[2] == 1
+    view = _relit(rng, view) if fluorescent else _restained(rng, view)
+    patch, sample, blemish = view.patch, view.sample, np.zeros(view.patch.shape[:2], bool)
+    if not fluorescent:
+        if rng.random() < blemish_share:
+            patch, blemish = blemished(rng, patch)
+            if rng.random() < 0.5:  # a blemish may or may not sway the contrast
+                sample = np.vstack([sample, patch[::12, ::12].reshape(-1, 3)])
+        if rng.random() < 0.1:
+            patch, sample = (np.repeat((x @ _LUMA)[..., None], 3, -1) for x in (patch, sample))
+    contrast = Contrast.of(sample, fluorescent)
+    patch = _imaged(rng, patch, shrink, float(contrast.span.mean()))
+    # The rest of a field, or of a slide, may be paler or darker than the part that was outlined.
+    lift = rng.exponential(0.12) * (rng.random() < 0.5) * (not fluorescent)
+    span = contrast.span * (rng.lognormal(0.03, 0.13) + lift)
+    jittered = Contrast(contrast.ground + lift * contrast.span, span, fluorescent)
+    return jittered.planes(patch), blemish

@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Loaded on first use, so that a job pays only for the libraries it needs.
 _HOMES = {
@@ -17,6 +17,7 @@ _HOMES = {
     "SummarySVM": "classifiers.summary",
     "TissueCLIPS": "classifiers.tissue_clips",
     "clime_path": "lp.clime",
+    "estimate_nucleus_diameter": "imaging.diameter",
     "load_model": "model.file",
     "measure_nuclei": "features.morphometry",
     "segment_nuclei": "imaging.segment",

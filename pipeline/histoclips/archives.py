@@ -30,5 +30,5 @@ def read_archive(
 ) -> tuple[Any, dict[str, np.ndarray]]:
     """The document, and the named arrays (all by default)."""
     with path.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
-        wanted = set(archive.files) - {_DOCUMENT} if names is None else names
+        wanted = [name for name in archive.files if name != _DOCUMENT] if names is None else names
         return json.loads(archive[_DOCUMENT].tobytes()), {name: archive[name] for name in wanted}

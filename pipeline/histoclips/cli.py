@@ -1,12 +1,15 @@
 """The command line. Each command imports what it needs, so that --help is quick."""
 
+import signal
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from histoclips import __version__
+from histoclips.crashes import supervised
 from histoclips.errors import InputError, Problems
 from histoclips.workflow.terminal import show_lines, show_problems
 
@@ -25,6 +28,39 @@ Profile = Annotated[
 ]
 
 
+def _explained(action: Callable[[], object]) -> int:
+    """Returns the exit code, after a message in place of any traceback."""
+    try:
+        action()
+    except InputError as error:
+        show_problems(error.problems)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        show_problems(
+            [f"{place}{error.strerror or error}. Check the path, permissions and free space."]
+        )
+    else:
+        return 0
+    return 1
+
+
+def _outliving_decoders(action: Callable[[], object]) -> None:
+    if (code := supervised(lambda: _explained(action))) < 0:
+        show_problems([f"Ended with '{signal.strsignal(-code)}', perhaps for lack of memory."])
+    raise typer.Exit(int(code != 0))
+
+
+def _shares(given: list[str] | None) -> float | dict[str, float] | None:
+    try:
+        if not given or not any("=" in each for each in given):
+            return float(given[-1]) if given else None
+        return {each.rpartition("=")[0]: float(each.rpartition("=")[2]) for each in given}
+    except ValueError:
+        raise InputError(
+            "--prevalence takes a share such as 0.1, or LABEL=SHARE for each label."
+        ) from None
+
+
 def _show_version(wanted: bool) -> None:
     if wanted:
         print(f"histoclips {__version__}")
@@ -40,7 +76,7 @@ def _options(
 ) -> None:
     """Classify tissues by their nuclei, and write a report for each. Research use only.
 
-    To try it: histoclips init demo --demo && histoclips run demo/config.yaml
+    To try it: histoclips init demo --tissue-demo && histoclips run demo/config.yaml
     """
 
 
@@ -48,32 +84,47 @@ def _options(
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The project's folder.")],
     demo: Annotated[
-        bool, typer.Option("--demo", help="Generate the synthetic demo cohort.")
+        bool, typer.Option("--demo", help="Generate the paper's analysis, on synthetic nuclei.")
+    ] = False,
+    tissue_demo: Annotated[
+        bool,
+        typer.Option(
+            "--tissue-demo", help="Generate synthetic fields in three classes, and a batch."
+        ),
     ] = False,
     source: Annotated[
         Path | None, typer.Option("--from", help="List the images of this folder. Default: DIR.")
     ] = None,
 ) -> None:
     """Write DIR/config.yaml, and a sample sheet of the images found."""
-    from histoclips.workflow.scaffold import start_project
+    from histoclips.commands.scaffold import start_project
 
-    print(*start_project(folder, source, demo=demo), sep="\n")
+    print(*start_project(folder, source, demo=demo, tissue_demo=tissue_demo), sep="\n")
 
 
 @app.command()
 def check(config: ConfigFile) -> None:
     """List every problem with the config, the sheets and their files. Computes nothing."""
     from histoclips.cohort.config_file import load_config
-    from histoclips.workflow.check import check
+    from histoclips.commands.check import check
 
-    request = check(load_config(config))
-    for cohort in request.cohorts():
-        show_lines("Note", cohort.notices)
-        labels = [tissue.label for tissue in cohort.tissues]
-        counts = "".join(f", {labels.count(label)} {label}" for label in request.classes)
-        files = sum(len(tissue.sources) for tissue in cohort.tissues)
-        print(f"{cohort.origin.name}: {len(labels)} tissues in {files} files{counts}.")
-    print("No problems found.")
+    def show() -> None:
+        request = check(load_config(config))
+        for cohort in request.cohorts():
+            show_lines("Note", cohort.notices)
+            labels = [tissue.label for tissue in cohort.tissues]
+            counts = ", ".join(
+                f"{labels.count(label)} {label}" for label in request.classes if label in labels
+            )
+            files = sum(len(tissue.sources) for tissue in cohort.tissues)
+            print(
+                f"{cohort.origin.name}: {len(labels)} tissues in {files} files"
+                + f", labelled {counts}" * bool(counts)
+                + "."
+            )
+        print("No problems found.")
+
+    _outliving_decoders(show)
 
 
 @app.command()
@@ -83,9 +134,22 @@ def preview(
 ) -> None:
     """Draw the segmentation of a few tissues, before a long run."""
     from histoclips.cohort.config_file import load_config
-    from histoclips.workflow.preview import write_preview
+    from histoclips.commands.preview import write_preview
 
-    print(f"Preview: {write_preview(load_config(config), count)}")
+    _outliving_decoders(lambda: print(f"Preview: {write_preview(load_config(config), count)}"))
+
+
+@app.command()
+def export(
+    results: Annotated[Path, typer.Argument(metavar="RESULTS", help="A results folder.")],
+    tissue: Annotated[str, typer.Argument(metavar="TISSUE", help="Its name in predictions.csv.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The CSV file to write.")],
+    batch: Annotated[str | None, typer.Option(help="The config's batch that holds it.")] = None,
+) -> None:
+    """Write a tissue's table of nuclei: positions, features and scores."""
+    from histoclips.commands.export import export_nuclei
+
+    print(f"Wrote {export_nuclei(results, tissue, batch, out)} nuclei to {out}.")
 
 
 @app.command(context_settings=_PASS_ON)
@@ -116,8 +180,11 @@ def classify(
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the results.")],
     prevalence: Annotated[
-        float | None,
-        typer.Option(min=1e-6, max=1 - 1e-6, help="Expected share of the positive class."),
+        list[str] | None,
+        typer.Option(
+            metavar="SHARE",
+            help="Expected share of the positive label; or LABEL=SHARE, once for each.",
+        ),
     ] = None,
     strict: Annotated[
         bool, typer.Option("--strict", help="Fail if any file or tissue is unusable.")
@@ -132,20 +199,10 @@ def classify(
     launch = Launch(context.args, cores, profile)
     if launch.overrides:
         raise InputError("Leave out --config: a frozen model holds its own settings.")
-    request = classify_request(model, samples, out, strict=strict, prevalence=prevalence)
+    request = classify_request(model, samples, out, strict=strict, prevalence=_shares(prevalence))
     raise typer.Exit(launch.run(request))
 
 
 def main() -> None:
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    try:
-        app()
-    except InputError as error:
-        show_problems(error.problems)
-        sys.exit(1)
-    except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        show_problems(
-            [f"{place}{error.strerror or error}. Check the path, permissions and free space."]
-        )
-        sys.exit(1)
+    sys.exit(_explained(app))

@@ -4,7 +4,9 @@ import hashlib
 import mmap
 import os
 import signal
+import sys
 import threading
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -33,6 +35,7 @@ def blamed_for_a_crash(path: Path) -> Iterator[None]:
 def _in_child(action: Callable[[], int]) -> int:
     """The action's exit code, or minus the signal that ended it. It never outlives this process."""
     watched, held = os.pipe()
+    sys.stdout.flush()  # or the child would print it too
 
     def end_with_the_parent() -> None:
         os.read(watched, 1)
@@ -43,7 +46,11 @@ def _in_child(action: Callable[[], int]) -> int:
             try:
                 os.close(held)
                 threading.Thread(target=end_with_the_parent, daemon=True).start()
-                os._exit(action())
+                code = action()
+                sys.stdout.flush()
+                os._exit(code)
+            except Exception:
+                traceback.print_exc()
             finally:
                 os._exit(1)
         return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])

@@ -2,21 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
-from histoclips.classifiers.folds import grouped_folds, groups_per_class
-from histoclips.classifiers.sets import Sets, SetsLike, as_sets
-
-
-class Rule(Protocol):
-    """A fitted classifier."""
-
-    def scores(self, sets: Sets) -> np.ndarray: ...
+from histoclips.classifiers.folds import group_counts, grouped_folds, usable_folds
+from histoclips.classifiers.pairs import (
+    Rule,
+    as_decision,
+    class_pairs,
+    class_scores,
+    pair_members,
+    pair_scores,
+)
+from histoclips.classifiers.parameters import check_parameters
+from histoclips.classifiers.sets import Sets, SetsLike, as_sets, column_names
 
 
 class Grid(Protocol):
@@ -59,15 +62,38 @@ def best_point(scores: np.ndarray, positive: np.ndarray) -> int:
     return int(np.lexsort((-separation(scores, positive).round(9), errors))[0])
 
 
+def _tuned_points(grid_scores: Sequence[np.ndarray], codes: np.ndarray) -> list[int]:
+    """`grid_scores` holds each pair's scores for the sets of its two classes."""
+    pairs = zip(grid_scores, pair_members(codes), strict=True)
+    return [best_point(scores, second) for scores, (_, second) in pairs]
+
+
+def _own_scores(grids: Sequence[Grid], sets: Sets, codes: np.ndarray) -> list[np.ndarray]:
+    pairs = zip(grids, pair_members(codes), strict=True)
+    return [grid.scores(sets.take(members)) for grid, (members, _) in pairs]
+
+
 class SetClassifier(ClassifierMixin, BaseEstimator):
-    """A binary classifier of sets. `sets` is a list of (m_i, p) arrays."""
+    """A classifier with a rule for each two classes. `sets` is a list of (m_i, p) arrays."""
 
     cv: int = 5
     random_state: int | None = 0
-    rule_: Rule
+    rules_: list[Any]
+    _columns: list[object] | None = None
 
     def _grid(self, sets: Sets, positive: np.ndarray) -> Grid:
         raise NotImplementedError
+
+    def _grids(self, sets: Sets, codes: np.ndarray) -> Sequence[Grid]:
+        """One for each pair of classes. Subclasses replace this where the pairs can share work."""
+        return [self._grid(sets.take(members), second) for members, second in pair_members(codes)]
+
+    @property
+    def rule_(self) -> Any:
+        """The one rule of two classes. With more, see `rules_`."""
+        if len(self.rules_) > 1:
+            raise AttributeError("With more than two classes there is one for each pair in rules_.")
+        return self.rules_[0]
 
     def fit(
         self,
@@ -77,75 +103,117 @@ class SetClassifier(ClassifierMixin, BaseEstimator):
         groups: ArrayLike | None = None,
     ) -> Self:
         """Fit on `sets` and tune on `tuning`, or by cross-validation that keeps `groups` whole."""
-        training, positive, members = self._training_data(sets, y, groups)
-        grid = self._grid(training, positive)
-        if tuning is not None:
-            tuning_sets, tuning_positive = self._tuning_data(tuning)
-            point = best_point(grid.scores(tuning_sets), tuning_positive)
-        elif len(grid) == 1:
-            point = 0
+        training, codes, members = self._training_data(sets, y, groups)
+        grids = self._grids(training, codes)
+        tuning_data = None if tuning is None else self._tuning_data(tuning)
+        if len(grids[0]) == 1:
+            self._chosen = [0] * len(grids)
+        elif tuning_data is None:
+            self._chosen = _tuned_points(
+                self._cross_validate(grids, training, codes, members), codes
+            )
         else:
-            point = best_point(self._cross_validate(grid, training, positive, members), positive)
-        self.rule_, self.best_params_ = grid.pick(point)
+            tuning_sets, tuning_codes = with_every_class(*tuning_data, training, codes)
+            self._chosen = _tuned_points(
+                _own_scores(grids, tuning_sets, tuning_codes), tuning_codes
+            )
+        return self._pick(grids)
+
+    def _pick(self, grids: Sequence[Grid]) -> Self:
+        picks = [grid.pick(point) for grid, point in zip(grids, self._chosen, strict=True)]
+        self.rules_ = [rule for rule, _ in picks]
+        names = [tuple(self.classes_[[*pair]].tolist()) for pair in class_pairs(len(self.classes_))]
+        chosen = dict(zip(names, (parameters for _, parameters in picks), strict=True))
+        self.best_params_: dict[Any, Any] = picks[0][1] if len(picks) == 1 else chosen
         return self
 
+    def refit(self, sets: Sets, codes: np.ndarray) -> Self:
+        """Fit again on more sets, at the tuned points of the grids if those are still feasible."""
+        grids, probe = self._grids(sets, codes), sets.take(np.arange(1))
+        scores = [
+            grid.scores(probe)[point] for grid, point in zip(grids, self._chosen, strict=True)
+        ]
+        return self._pick(grids) if np.isfinite(scores).all() else self
+
+    def pair_scores(self, sets: SetsLike) -> np.ndarray:
+        """(sets, pairs): each rule's score, for the classes (0, 1), (0, 2), ..., (1, 2), ..."""
+        checked = self._new_sets(sets)
+        return pair_scores(self.rules_, checked)
+
     def decision_function(self, sets: SetsLike) -> np.ndarray:
-        """One score per set, above zero for `classes_[1]`."""
-        chunks = self._new_sets(sets).chunks()
-        return np.concatenate([self.rule_.scores(chunk) for chunk in chunks])
+        """For two classes one score per set, above zero for `classes_[1]`; else one per class."""
+        return as_decision(class_scores(self.pair_scores(sets)))
 
     def predict(self, sets: SetsLike) -> np.ndarray:
-        chosen = (self.decision_function(sets) > 0).astype(int)
+        chosen = class_scores(self.pair_scores(sets)).argmax(axis=1)
         return self.classes_[chosen]
 
-    def _new_sets(self, sets: SetsLike) -> Sets:
-        check_is_fitted(self, "rule_")
-        return as_sets(sets, self.n_features_in_)
+    def _new_sets(self, sets: SetsLike, name: str = "set") -> Sets:
+        check_is_fitted(self, "classes_")
+        check_parameters(self.get_params(deep=False), self.classes_.tolist())
+        return as_sets(sets, self.n_features_in_, name, self._columns)
 
     def _training_data(
         self, sets: SetsLike, y: ArrayLike, groups: ArrayLike | None
     ) -> tuple[Sets, np.ndarray, np.ndarray]:
-        training = as_sets(sets)
-        labels = _one_per_set(y, training, "labels")
-        self.classes_, self.n_features_in_ = np.unique(labels), training.width
-        if len(self.classes_) != 2:
-            raise ValueError(
-                f"Exactly two classes are needed, but y has {len(self.classes_)}: "
-                f"{self.classes_.tolist()}."
-            )
+        given = sets if isinstance(sets, Sets) else list(sets)
+        self._columns = column_names(given[0]) if isinstance(given, list) and given else None
+        training = as_sets(given, columns=self._columns)
+        classes, codes = np.unique(_one_per_set(y, training, "labels"), return_inverse=True)
+        if len(classes) < 2:
+            raise ValueError(f"At least two classes are needed, but y has only {classes.tolist()}.")
+        check_parameters(self.get_params(deep=False), classes.tolist())
+        self.classes_, self.n_features_in_ = classes, training.width
+        if self._columns:
+            self.feature_names_in_ = np.array(self._columns, object)
         members = np.arange(len(training)) if groups is None else groups
-        return training, labels == self.classes_[1], _one_per_set(members, training, "groups")
+        return training, codes, _one_per_set(members, training, "groups")
 
     def _tuning_data(self, tuning: tuple[SetsLike, ArrayLike]) -> tuple[Sets, np.ndarray]:
-        sets = as_sets(tuning[0], self.n_features_in_, "tuning set")
+        sets = self._new_sets(tuning[0], "tuning set")
         labels = _one_per_set(tuning[1], sets, "tuning labels")
-        if set(labels.tolist()) != set(self.classes_.tolist()):
+        found = set(labels.tolist())
+        if len(found) < 2 or not found <= set(self.classes_.tolist()):
             raise ValueError(
-                f"The tuning sets have the classes {np.unique(labels).tolist()}; they need the "
-                f"two training classes, {self.classes_.tolist()}."
+                f"The tuning sets have the classes {np.unique(labels).tolist()}; they need at "
+                f"least two of the training classes, {self.classes_.tolist()}, and no others."
             )
-        return sets, labels == self.classes_[1]
+        return sets, np.searchsorted(self.classes_, labels)
 
     def _cross_validate(
-        self, grid: Grid, sets: Sets, positive: np.ndarray, groups: np.ndarray
-    ) -> np.ndarray:
-        """Out-of-fold scores at each point of `grid`."""
-        scores = grid.scores(sets)
-        unfitted = np.isnan(scores)
-        if groups_per_class(positive, groups) >= 2:
-            folds = grouped_folds(
-                positive, groups, self.cv, np.random.default_rng(self.random_state)
-            )
-            for fold in np.unique(folds):
-                rest, held = folds != fold, folds == fold
-                scores[:, held] = self._grid(sets.take(rest), positive[rest]).scores(
-                    sets.take(held)
-                )
+        self, grids: Sequence[Grid], sets: Sets, codes: np.ndarray, groups: np.ndarray
+    ) -> list[np.ndarray]:
+        """For each pair, its sets' out-of-fold scores at each point of its grid."""
+        fitted = [grid.scores(sets) for grid in grids]
+        scores = [each.copy() for each in fitted]
+        if (group_counts(codes, groups) >= 2).sum() >= 2:
+            rng = np.random.default_rng(self.random_state)
+            folds = usable_folds(codes, grouped_folds(codes, groups, self.cv, rng))
+            for fold in np.unique(folds[folds >= 0]):
+                rest, held = folds != fold, sets.take(folds == fold)
+                for own, grid in zip(
+                    scores, self._grids(sets.take(rest), codes[rest]), strict=True
+                ):
+                    own[:, ~rest] = grid.scores(held)
         elif sets.sizes.min() >= 2:
             # A class with one group has none to spare, so halve every set instead.
             first, second = (Sets([array[k::2] for array in sets.arrays]) for k in (0, 1))
-            scores = self._grid(first, positive).scores(second)
-        return np.where(unfitted, np.nan, scores)
+            scores = [grid.scores(second) for grid in self._grids(first, codes)]
+        return [
+            np.where(np.isnan(whole), np.nan, own)[:, members]
+            for whole, own, (members, _) in zip(fitted, scores, pair_members(codes), strict=True)
+        ]
+
+
+def with_every_class(
+    sets: Sets, codes: np.ndarray, training: Sets, training_codes: np.ndarray
+) -> tuple[Sets, np.ndarray]:
+    """A class too rare to have tuning sets is stood in for by its training sets."""
+    if not (absent := ~np.isin(training_codes, codes)).any():
+        return sets, codes
+    return Sets([*sets.arrays, *training.take(absent).arrays]), np.append(
+        codes, training_codes[absent]
+    )
 
 
 def _one_per_set(values: ArrayLike, sets: Sets, name: str) -> np.ndarray:

@@ -8,8 +8,6 @@ from histoclips.classifiers.quadratic import QuadraticRule
 from histoclips.classifiers.sets import Sets
 from histoclips.classifiers.tissue_rule import TissueRule
 
-_RESAMPLED_ENTRIES = 250_000  # in one batch of bootstrap draws and their covariances
-
 
 @dataclass(frozen=True)
 class Blend:
@@ -26,7 +24,8 @@ class Blend:
     def coefficients(self, width: int) -> np.ndarray:
         """The weighted coefficients, laid out like one set's `terms`."""
         parts = {
-            name: (rule.linear[None], rule.quadratic[None]) for name, rule in self.rules.items()
+            name: (rule.linear[None], (rule.quadratic + np.diag(rule.spread))[None])
+            for name, rule in self.rules.items()
         }
         return self._combined(parts, 1, width)[0]
 
@@ -50,21 +49,9 @@ class Blend:
             )
         return terms
 
-    def pulls(self, observations: np.ndarray) -> np.ndarray:
-        """One value per observation, whose mean is the set's score."""
-        pulls = np.full(len(observations), self.scores(Sets([observations]))[0])
+    def pulls(self, single: Sets) -> np.ndarray:
+        """One value per observation of a single set, whose mean is the set's score."""
+        pulls = np.full(single.sizes[0], self.scores(single)[0])
         for name, rule in self.rules.items():
-            pulls += self.weights[name] * rule.influences(observations)
+            pulls += self.weights[name] * rule.influences(single.arrays[0])
         return pulls
-
-    def resampled_scores(
-        self, observations: np.ndarray, count: int, rng: np.random.Generator
-    ) -> np.ndarray:
-        """Bootstrap scores, moved to centre on the set's own: repeats bias a log-covariance."""
-        m, p = observations.shape
-        rows, together = rng.integers(0, m, (count, m)), 1 + _RESAMPLED_ENTRIES // (p * (m + p))
-        draws = (
-            Sets(list(observations[rows[k : k + together]])) for k in range(0, count, together)
-        )
-        scores = np.concatenate([self.scores(draw) for draw in draws])
-        return scores - np.median(scores) + self.scores(Sets([observations]))[0]

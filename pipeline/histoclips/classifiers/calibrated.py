@@ -1,6 +1,6 @@
-"""The whole procedure that makes the calls: selection, calibration and abstention."""
+"""The whole procedure that makes the calls: guard, selection, calibration and abstention."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -9,25 +9,84 @@ from sklearn.base import clone
 
 from histoclips.classifiers.base import SetClassifier, separation
 from histoclips.classifiers.blend import Blend
-from histoclips.classifiers.calibration import INDETERMINATE, Calibration
+from histoclips.classifiers.calibration import (
+    INDETERMINATE,
+    Calibration,
+    Prevalence,
+    odds_against,
+    prevalence_shares,
+)
 from histoclips.classifiers.clips import CLIPS
-from histoclips.classifiers.folds import grouped_folds, groups_per_class
+from histoclips.classifiers.folds import group_counts, grouped_folds, usable_folds
+from histoclips.classifiers.guard import Guard
+from histoclips.classifiers.pairs import as_decision, pair_members, pair_scores
 from histoclips.classifiers.quadratic import QuadraticRule
 from histoclips.classifiers.sets import Sets, SetsLike
 from histoclips.classifiers.tissue_clips import TissueCLIPS
 from histoclips.classifiers.tissue_rule import TissueRule
 
 _SHARES = np.array([[0.0, 1.0], [0.5, 0.5], [1.0, 0.0]])  # of (clips, tissue_clips)
+# CLIPS assumes 1. Real cohorts give 20 or more, and there it loses to the tissue-level rule.
+_MOST_HETEROGENEITY = 4.0
+_UNTESTED_DOUBT = 0.4
 
 
-def _fit_rule(
-    member: SetClassifier, sets: Sets, positive: np.ndarray, groups: np.ndarray
-) -> tuple[QuadraticRule | TissueRule, float]:
-    """A rule, and the factor that puts its training classes two apart, as in every other fold."""
-    rule = clone(member).fit(sets, positive, groups=groups).rule_
-    scores = rule.scores(sets)
-    gap = scores[positive].mean() - scores[~positive].mean()
-    return rule, 2 / max(gap, scores.std()) if scores.std() > 1e-9 else 0.0
+def heterogeneity(sets: Sets, codes: np.ndarray) -> float:
+    """The variance of a class's set means, over what sampling explains, in a typical feature."""
+    centres = np.array([sets.means[codes == code].mean(axis=0) for code in range(codes.max() + 1)])
+    between = (sets.sizes[:, None] * (sets.means - centres[codes]) ** 2).mean(axis=0)
+    within = sets.variances.mean(axis=0)
+    return float(np.median(between[within > 0] / within[within > 0])) if within.any() else 1.0
+
+
+@dataclass(frozen=True)
+class _Member:
+    """A method's rule for each pair, and the factors that put its training classes two apart."""
+
+    rules: list[QuadraticRule | TissueRule]
+    factors: np.ndarray
+
+    @classmethod
+    def fit(
+        cls, method: SetClassifier, sets: Sets, codes: np.ndarray, groups: np.ndarray
+    ) -> "_Member":
+        rules, factors = clone(method).fit(sets, codes, groups=groups).rules_, []
+        for own, (among, second) in zip(
+            pair_scores(rules, sets).T, pair_members(codes), strict=True
+        ):
+            gap, spread = own[among][second].mean() - own[among][~second].mean(), own[among].std()
+            factors.append(2 / max(gap, spread) if spread > 1e-9 else 0.0)
+        return cls(rules, np.array(factors))
+
+    def scores(self, sets: Sets) -> np.ndarray:
+        return self.factors * pair_scores(self.rules, sets)
+
+
+def _blends(
+    members: dict[str, _Member], weights: dict[str, np.ndarray], calibration: Calibration
+) -> list[Blend]:
+    return [
+        Blend(
+            {name: members[name].rules[pair] for name in weights},
+            {
+                name: float(w[pair] * members[name].factors[pair] * slope)
+                for name, w in weights.items()
+            },
+            float(calibration.intercepts[pair]),
+        )
+        for pair, slope in enumerate(calibration.slopes)
+    ]
+
+
+def _chosen_shares(scores: np.ndarray, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From (methods, sets, pairs): each method's share, and the unit of its scores by pair."""
+    options = _SHARES if len(scores) == 2 else np.ones((1, 1))
+    units, merit = [], np.zeros(len(options))
+    for pair, (among, second) in enumerate(pair_members(codes)):
+        own = scores[:, among, pair]
+        units.append(own.std(axis=1) + 1e-12)
+        merit += separation(options / units[-1] @ own, second)
+    return options[merit.round(9).argmax()], np.transpose(units)
 
 
 class CalibratedCLIPS(SetClassifier):
@@ -36,19 +95,23 @@ class CalibratedCLIPS(SetClassifier):
     Each set is scored by rules fitted, and tuned, without its group. Those scores choose the
     method, calibrate the probability and set the thresholds for a call. `decision_function` gives
     log-odds at the training prevalence. `tuning` sets are added to the training sets.
+
+    `prevalence` is the share of `classes_[1]`, or a share for each class. `guard` bounds each
+    observation's influence: features become normal scores, and far observations are left out.
     """
 
-    rule_: Blend
+    rules_: list[Blend]
 
     def __init__(
         self,
         method: str = "auto",
         *,
         error_level: float = 0.1,
-        prevalence: float | None = None,
+        prevalence: Prevalence = None,
         clips: CLIPS | None = None,
         cv: int = 5,
         random_state: int | None = 0,
+        guard: bool = True,
     ) -> None:
         self.method = method
         self.error_level = error_level
@@ -56,15 +119,19 @@ class CalibratedCLIPS(SetClassifier):
         self.clips = clips
         self.cv = cv
         self.random_state = random_state
+        self.guard = guard
 
-    def _members(self) -> dict[str, SetClassifier]:
-        members = {
+    def _methods(self, sets: Sets, codes: np.ndarray) -> dict[str, SetClassifier]:
+        methods = {
             "clips": self.clips or CLIPS(cv=3, random_state=self.random_state),
             "tissue_clips": TissueCLIPS(),
         }
-        if self.method not in ("auto", *members):
-            raise ValueError(f"method must be one of {['auto', *members]}, not {self.method!r}.")
-        return members if self.method == "auto" else {self.method: members[self.method]}
+        if self.method not in ("auto", *methods):
+            raise ValueError(f"method must be one of {['auto', *methods]}, not {self.method!r}.")
+        if self.method == "auto" and heterogeneity(sets, codes) <= _MOST_HETEROGENEITY:
+            return methods
+        name = "tissue_clips" if self.method == "auto" else self.method
+        return {name: methods[name]}
 
     def fit(
         self,
@@ -73,73 +140,82 @@ class CalibratedCLIPS(SetClassifier):
         tuning: tuple[SetsLike, ArrayLike] | None = None,
         groups: ArrayLike | None = None,
     ) -> Self:
-        training, positive, group_of = self._training_data(sets, y, groups)
+        training, codes, group_of = self._training_data(sets, y, groups)
         if tuning is not None:
-            extra, extra_positive = self._tuning_data(tuning)
+            extra, extra_codes = self._tuning_data(tuning)
             group_of = np.unique(group_of, return_inverse=True)[1]
             group_of = np.append(group_of, len(training) + np.arange(len(extra)))
-            training = Sets([*training.arrays, *extra.arrays])
-            positive = np.append(positive, extra_positive)
+            training, codes = Sets([*training.arrays, *extra.arrays]), np.append(codes, extra_codes)
+        self.guard_ = Guard.fit(training.arrays, len(training)) if self.guard else None
+        training = self.guard_.sets(training) if self.guard_ else training
         _ = training.means, training.variances, training.covariances  # once, for all folds
-        members = self._members()
-        can_cross_fit = groups_per_class(positive, group_of) >= 2
-        if can_cross_fit:
-            scores = self._cross_fitted(members, training, positive, group_of)
-            units = scores.std(axis=1) + 1e-12
-            options = _SHARES if len(members) == 2 else np.ones((1, 1))
-            shares = options[separation(options / units @ scores, positive).round(9).argmax()]
-        else:
-            units, shares = np.ones(len(members)), np.eye(len(members))[0]
-        self.shares_ = {name: float(s) for name, s in zip(members, shares, strict=True) if s}
+        methods = self._methods(training, codes)
+        rng = np.random.default_rng(self.random_state)
+        self.folds_ = usable_folds(codes, grouped_folds(codes, group_of, self.cv, rng))
+        testable = (group_counts(codes, group_of) >= 2).sum() >= 2
+        if not testable:
+            self.folds_[:], methods = -1, dict([next(iter(methods.items()))])
 
-        rules, weights = {}, {}
-        for name, weight in zip(members, shares / units, strict=True):
-            if weight:
-                rules[name], factor = _fit_rule(members[name], training, positive, group_of)
-                weights[name] = float(weight * factor)
-        if can_cross_fit:
-            calibration = Calibration.fit(shares / units @ scores, positive, group_of)
-        else:
-            # Nothing was held out: probabilities stay near a half, and no call is ever made.
-            calibration = Calibration.fit(
-                Blend(rules, weights, 0).scores(training), positive, group_of
+        def fitted(rows: np.ndarray, names: list[str]) -> dict[str, _Member]:
+            own = training.take(rows), codes[rows], group_of[rows]
+            return {name: _Member.fit(methods[name], *own) for name in names}
+
+        by_fold = {
+            fold: fitted(self.folds_ != fold, list(methods))
+            for fold in np.unique(self.folds_[self.folds_ >= 0])
+        }
+        unseen, everything = self.folds_ >= 0, np.ones(len(codes), bool)
+        if not unseen.all():
+            by_fold[-1] = fitted(everything, list(methods))
+        scores = np.empty((len(methods), len(codes), len(list(pair_members(codes)))))
+        for fold, members in by_fold.items():
+            held_out = training.take(self.folds_ == fold)
+            scores[:, self.folds_ == fold] = [
+                member.scores(held_out) for member in members.values()
+            ]
+
+        shares, units = _chosen_shares(scores, codes)
+        self.shares_ = {name: float(s) for name, s in zip(methods, shares, strict=True) if s}
+        weights = {n: s / unit for n, s, unit in zip(methods, shares, units, strict=True) if s}
+        blended = np.einsum("mp,msp->sp", shares[:, None] / units, scores)
+        self.calibration_ = Calibration.fit(blended, codes, group_of, unseen)
+        if not testable:  # probabilities stay near even, and no call is ever made
+            self.calibration_ = replace(
+                self.calibration_, doubt=np.full(codes.max() + 1, _UNTESTED_DOUBT)
             )
-            calibration = replace(
-                calibration, doubt=np.full(2, 0.4), negatives=np.zeros(0), positives=np.zeros(0)
-            )
-        weights = {name: weight * calibration.slope for name, weight in weights.items()}
-        self.rule_, self.calibration_ = Blend(rules, weights, calibration.intercept), calibration
+        final = by_fold.pop(-1, None) or fitted(everything, list(weights))
+        self.rules_ = _blends(final, weights, self.calibration_)
+        self.fold_rules_ = {
+            fold: _blends(m, weights, self.calibration_) for fold, m in by_fold.items()
+        }
         return self
 
-    def _cross_fitted(
-        self,
-        members: dict[str, SetClassifier],
-        sets: Sets,
-        positive: np.ndarray,
-        groups: np.ndarray,
-    ) -> np.ndarray:
-        folds = grouped_folds(positive, groups, self.cv, np.random.default_rng(self.random_state))
-        scores = np.empty((len(members), len(sets)))
-        for fold in np.unique(folds):
-            rest = folds != fold
-            training, held_out = sets.take(rest), sets.take(~rest)
-            for row, member in zip(scores, members.values(), strict=True):
-                rule, factor = _fit_rule(member, training, positive[rest], groups[rest])
-                row[~rest] = factor * rule.scores(held_out)
-        return scores
+    def pair_scores(self, sets: SetsLike) -> np.ndarray:
+        checked = self._new_sets(sets)
+        return pair_scores(self.rules_, self.guard_.sets(checked) if self.guard_ else checked)
+
+    def _shares(self) -> np.ndarray | None:
+        return prevalence_shares(self.prevalence, self.classes_.tolist())
+
+    def decision_function(self, sets: SetsLike) -> np.ndarray:
+        return as_decision(-odds_against(self.pair_scores(sets)))
 
     def predict_proba(self, sets: SetsLike) -> np.ndarray:
-        log_odds = self.decision_function(sets)
-        probabilities = self.calibration_.probabilities(log_odds, self.prevalence)
-        return np.column_stack([1 - probabilities, probabilities])
+        log_odds = self.pair_scores(sets)
+        return self.calibration_.probabilities(log_odds, self._shares())
 
     def predict(self, sets: SetsLike) -> np.ndarray:
         chosen = self.predict_proba(sets).argmax(axis=1)
         return self.classes_[chosen]
 
+    def candidates(self, sets: SetsLike) -> np.ndarray:
+        """(sets, classes): true for each class that cannot be ruled out at `error_level`."""
+        log_odds = self.pair_scores(sets)
+        return self.calibration_.candidates(log_odds, self.error_level, self._shares())
+
     def call(self, sets: SetsLike) -> np.ndarray:
         """The predicted class, or "indeterminate" where the evidence misses `error_level`."""
-        log_odds = self.decision_function(sets)
-        decided = self.calibration_.decided(log_odds, self.error_level, self.prevalence)
-        positive = self.calibration_.probabilities(log_odds, self.prevalence) > 0.5
-        return np.where(decided, self.classes_[1 * positive].astype(object), INDETERMINATE)
+        log_odds = self.pair_scores(sets)
+        decided = self.calibration_.decided(log_odds, self.error_level, self._shares())
+        chosen = self.calibration_.probabilities(log_odds, self._shares()).argmax(axis=1)
+        return np.where(decided, self.classes_[chosen].astype(object), INDETERMINATE)

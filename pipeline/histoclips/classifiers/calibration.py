@@ -1,17 +1,47 @@
-"""From held-out scores to probabilities, and to calls that may abstain."""
+"""From held-out scores to probabilities, and to the labels that cannot be ruled out."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit, logit, logsumexp
+
+from histoclips.classifiers.folds import group_counts
+from histoclips.classifiers.pairs import class_pairs, margins, pair_members
 
 INDETERMINATE = "indeterminate"
+# Few groups cannot show that their tissues are independent, so they are never taken to be.
+_LEAST_CORRELATION = 0.5
+
+Prevalence = float | Mapping[Any, float] | Sequence[float] | None
 
 
 def sets_needed(error_level: float) -> int:
-    """How many held-out sets of each class it takes before any call can meet the level."""
+    """How many independent held-out sets of a class it takes to rule it out at the level."""
     return math.ceil(1 / error_level - 1 - 1e-9)
+
+
+def prevalence_shares(prevalence: Prevalence, classes: list[Any]) -> np.ndarray | None:
+    """A share for each class. A single number is that of the second of two."""
+    if prevalence is None:
+        return None
+    given: Any = prevalence
+    if isinstance(given, Mapping):
+        if unknown := [label for label in given if label not in classes]:
+            raise ValueError(f"prevalence names {unknown}, but the labels are {classes}.")
+        rest = 1 - sum(given.values()) if len(given) == len(classes) - 1 else np.nan
+        given = [given.get(label, rest) for label in classes]
+    shares = np.asarray(given, float)
+    shares = np.array([1 - shares, shares]) if shares.ndim == 0 else shares
+    if shares.shape != (len(classes),) or not (shares > 0).all() or abs(shares.sum() - 1) > 0.02:
+        single = "one share between 0 and 1, or " * (len(classes) == 2)
+        raise ValueError(
+            f"prevalence must be {single}a share above 0 for each of {classes}, adding up to 1, "
+            f"not {prevalence!r}."
+        )
+    return shares / shares.sum()
 
 
 def _bounded(log_odds: np.ndarray, doubt: np.ndarray) -> np.ndarray:
@@ -19,80 +49,148 @@ def _bounded(log_odds: np.ndarray, doubt: np.ndarray) -> np.ndarray:
     return 0.5 + (expit(log_odds) - 0.5) * (1 - 2 * doubt[1 * (log_odds > 0)])
 
 
+def platt_line(scores: np.ndarray, positive: np.ndarray, doubt: np.ndarray) -> tuple[float, float]:
+    """The slope and intercept of Platt's fit, with softened targets.
+
+    Weak priors keep the slope positive, and the threshold near the score's own zero.
+    """
+    from scipy import optimize
+
+    targets = np.where(positive, 1 - 1 / (positive.sum() + 2), 1 / ((~positive).sum() + 2))
+    unit, prior = scores.std(), logit(positive.mean())
+    unit = unit if unit > 1e-9 else np.inf  # a constant score says nothing
+
+    def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
+        slope, shift = np.exp(point[0]), point[1]
+        log_odds = slope * scores / unit + shift + prior
+        p, plain = _bounded(log_odds, doubt), expit(log_odds)
+        loss = -(targets @ np.log(p) + (1 - targets) @ np.log1p(-p))
+        steepness = (1 - 2 * doubt[1 * (log_odds > 0)]) * plain * (1 - plain)
+        pull = (p - targets) / (p * (1 - p)) * steepness
+        penalty = slope**2 / 100 - point[0] / 4 + shift**2 / 4
+        by_slope = slope * (pull @ scores) / unit + slope**2 / 50 - 1 / 4
+        return loss + penalty, np.array([by_slope, pull.sum() + shift / 2])
+
+    best = optimize.fmin_l_bfgs_b(objective, np.zeros(2), bounds=[(-9, 6), (-50, 50)], factr=10)[0]
+    return float(np.exp(best[0]) / unit), float(best[1] + prior)
+
+
+def odds_against(log_odds: np.ndarray) -> np.ndarray:
+    """From (sets, pairs) to (sets, classes): the log of the odds against each class."""
+    return logsumexp(-margins(log_odds), axis=2)
+
+
+def _within_group_correlation(values: np.ndarray, codes: np.ndarray, units: np.ndarray) -> float:
+    """Of the ranks within each class. `units` numbers each class's share of each group."""
+    ranks = np.empty(len(values))
+    for code in np.unique(codes):
+        own = values[codes == code]
+        ranks[codes == code] = (np.sign(own[:, None] - own).mean(axis=1)) * np.sqrt(3)
+    sizes = np.bincount(units)
+    spread = ((ranks - (np.bincount(units, ranks) / sizes)[units]) ** 2).sum()
+    return 1 - spread / max(len(values) - len(sizes), 1)
+
+
+def _evidence(values: np.ndarray, codes: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Each set's weight. A class's groups weigh alike, and add up to Kish's effective number."""
+    group_of = np.unique(groups, return_inverse=True)[1]
+    units = np.unique(group_of * (codes.max() + 1) + codes, return_inverse=True)[1]
+    correlation = max(_within_group_correlation(values, codes, units), _LEAST_CORRELATION)
+    shares = 1 / np.bincount(units)[units]
+    variances = shares * (correlation + (1 - correlation) * shares)
+    return shares * (np.bincount(codes, shares)[codes] / np.bincount(codes, variances)[codes])
+
+
 @dataclass(frozen=True)
 class Calibration:
-    """Pairs are (negative class, positive class)."""
-
-    slope: float
-    intercept: float
-    doubt: np.ndarray  # how close to certainty a probability may come
-    prevalence: float
-    negatives: np.ndarray  # held-out log-odds, sorted
-    positives: np.ndarray
+    slopes: np.ndarray  # by pair: what turns its score into log-odds
+    intercepts: np.ndarray
+    doubt: np.ndarray  # by class: how close to certainty its probability may come
+    shares: np.ndarray  # by class, in training
+    held_out: np.ndarray  # (sets, pairs): the log-odds that each set got while held out
+    codes: np.ndarray  # those sets' classes
+    weights: np.ndarray  # and how much independent evidence each is
 
     @classmethod
-    def fit(cls, scores: np.ndarray, positive: np.ndarray, groups: np.ndarray) -> "Calibration":
-        """Platt's fit with softened targets. Weak priors keep the slope positive, and the
-        threshold near the score's own zero.
-        """
-        from scipy import optimize
-
-        counts = np.array([(~positive).sum(), positive.sum()])
+    def fit(
+        cls,
+        scores: np.ndarray,
+        codes: np.ndarray,
+        groups: np.ndarray,
+        unseen: np.ndarray | None = None,
+    ) -> "Calibration":
+        """`scores` is (sets, pairs). Only the `unseen` sets, by default all, rule a class out."""
+        counts = np.bincount(codes)
         # Tissues of one patient are neither independent nor copies: take the geometric mean.
-        effective = np.sqrt(
-            counts * [len(np.unique(groups[side])) for side in (~positive, positive)]
-        )
-        targets = np.where(positive, 1 - 1 / (counts[1] + 2), 1 / (counts[0] + 2))
-        doubt, unit, prior = 0.5 / (effective + 1), scores.std(), logit(positive.mean())
-        unit = unit if unit > 1e-9 else np.inf  # a constant score says nothing
-
-        def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
-            slope, shift = np.exp(point[0]), point[1]
-            log_odds = slope * scores / unit + shift + prior
-            p, plain = _bounded(log_odds, doubt), expit(log_odds)
-            loss = -(targets @ np.log(p) + (1 - targets) @ np.log1p(-p))
-            steepness = (1 - 2 * doubt[1 * (log_odds > 0)]) * plain * (1 - plain)
-            pull = (p - targets) / (p * (1 - p)) * steepness
-            penalty = slope**2 / 100 - point[0] / 4 + shift**2 / 4
-            by_slope = slope * (pull @ scores) / unit + slope**2 / 50 - 1 / 4
-            return loss + penalty, np.array([by_slope, pull.sum() + shift / 2])
-
-        bounds = [(-9, 6), (-50, 50)]
-        best = optimize.fmin_l_bfgs_b(objective, np.zeros(2), bounds=bounds, factr=10)[0]
-        slope, intercept = float(np.exp(best[0]) / unit), float(best[1] + prior)
-        held_out = (np.sort(slope * scores[side] + intercept) for side in (~positive, positive))
-        return cls(slope, intercept, doubt, float(positive.mean()), *held_out)
+        doubt = 0.5 / (np.sqrt(counts * group_counts(codes, groups)) + 1)
+        pairs = zip(scores.T, class_pairs(len(counts)), pair_members(codes), strict=True)
+        lines = [
+            platt_line(own[among], second, doubt[[*pair]]) for own, pair, (among, second) in pairs
+        ]
+        slopes, intercepts = np.transpose(lines)
+        log_odds = slopes * scores + intercepts
+        against = odds_against(log_odds)[np.arange(len(codes)), codes]
+        weights = _evidence(against, codes, groups) * (True if unseen is None else unseen)
+        return cls(slopes, intercepts, doubt, counts / len(codes), log_odds, codes, weights)
 
     def log_odds(self, scores: np.ndarray) -> np.ndarray:
-        return self.slope * scores + self.intercept
+        return self.slopes * scores + self.intercepts
 
-    def probabilities(self, log_odds: np.ndarray, prevalence: float | None = None) -> np.ndarray:
-        bounded = _bounded(log_odds, self.doubt)
-        if prevalence is None:
-            return bounded
-        return expit(logit(bounded) + logit(prevalence) - logit(self.prevalence))
+    def probabilities(self, log_odds: np.ndarray, shares: np.ndarray | None = None) -> np.ndarray:
+        """(sets, classes), by the coupling of Price, Knerr, Personnaz and Dreyfus."""
+        pairs = zip(log_odds.T, class_pairs(len(self.shares)), strict=True)
+        bounded = np.column_stack(
+            [logit(_bounded(own, self.doubt[[*pair]])) for own, pair in pairs]
+        )
+        weights = expit(-odds_against(bounded)) * (1 if shares is None else shares / self.shares)
+        return weights / weights.sum(axis=1, keepdims=True)
+
+    @property
+    def evidence(self) -> np.ndarray:
+        """By class: the effective number of independent held-out sets."""
+        return np.bincount(self.codes, self.weights, len(self.shares))
 
     def p_values(self, log_odds: np.ndarray) -> np.ndarray:
-        """(sets, 2): the conformal p-value of each class; small means unlike that class."""
-        as_high = len(self.negatives) - np.searchsorted(self.negatives, log_odds, "left")
-        as_low = np.searchsorted(self.positives, log_odds, "right")
-        sizes = np.array([len(self.negatives), len(self.positives)])
-        return (1 + np.column_stack([as_high, as_low])) / (1 + sizes)
+        """(sets, classes): the conformal p-value of each class; small means unlike that class."""
+        own = odds_against(self.held_out)[np.arange(len(self.codes)), self.codes]
+        as_unlike = (own >= odds_against(log_odds)[:, self.codes]) * self.weights
+        by_class = as_unlike @ np.eye(len(self.shares))[self.codes]
+        return (1 + by_class) / (1 + self.evidence)
+
+    def rare(self, error_level: float) -> np.ndarray:
+        """The classes with too few held-out groups ever to be ruled out at the level."""
+        return 1 / (1 + self.evidence) > error_level + 1e-12
+
+    def levels(self, error_level: float) -> np.ndarray:
+        """By class, the expected share of its sets for which it is ruled out.
+
+        While two classes meet the level, a rare one gets the strictest that its sets allow, so
+        that it does not silence the others.
+        """
+        rare = self.rare(error_level)
+        return np.where(rare & ((~rare).sum() >= 2), 1 / (1 + self.evidence), error_level)
+
+    def candidates(
+        self, log_odds: np.ndarray, error_level: float, shares: np.ndarray | None = None
+    ) -> np.ndarray:
+        """(sets, classes): those not ruled out. The most probable class never is."""
+        probabilities = self.probabilities(log_odds, shares)
+        ruled_out = self.p_values(log_odds) <= self.levels(error_level) + 1e-12
+        ruled_out &= ~self.rare(error_level) | (probabilities <= error_level)
+        ruled_out[np.arange(len(log_odds)), probabilities.argmax(axis=1)] = False
+        return ~ruled_out
 
     def decided(
-        self, log_odds: np.ndarray, error_level: float, prevalence: float | None = None
+        self, log_odds: np.ndarray, error_level: float, shares: np.ndarray | None = None
     ) -> np.ndarray:
-        """Whether the more probable class may be called.
+        """Whether the most probable class may be called.
 
-        The other class must be rejected at the level, which bounds the share of each class that is
-        called wrongly. That bound alone would allow calls at even odds, so the call's own chance of
-        being wrong must also be at most twice the level.
+        It must be the only candidate, which bounds the share of each class that is called wrongly.
+        That alone would allow calls at even odds, so the call's own chance of being wrong must also
+        be at most twice the level.
         """
-        probabilities, p_values = self.probabilities(log_odds, prevalence), self.p_values(log_odds)
-        other = np.where(probabilities > 0.5, p_values[:, 0], p_values[:, 1])
-        wrong = np.minimum(probabilities, 1 - probabilities)
-        return (other <= error_level + 1e-12) & (wrong <= 2 * error_level)
+        alone = self.candidates(log_odds, error_level, shares).sum(axis=1) == 1
+        return alone & (1 - self.probabilities(log_odds, shares).max(axis=1) <= 2 * error_level)
 
     def supports(self, error_level: float) -> bool:
-        enough = min(len(self.negatives), len(self.positives)) >= sets_needed(error_level)
-        return enough and bool(self.doubt.max() < 2 * error_level)
+        return int((~self.rare(error_level) & (self.doubt < 2 * error_level)).sum()) >= 2

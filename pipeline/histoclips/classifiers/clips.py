@@ -7,6 +7,7 @@ import numpy as np
 
 from histoclips.classifiers.base import SetClassifier
 from histoclips.classifiers.intercept import logistic_intercepts
+from histoclips.classifiers.pairs import class_pairs, pair_members
 from histoclips.classifiers.quadratic import QuadraticRule, log_prior_ratio
 from histoclips.classifiers.sets import Scaling, Sets, SetsLike
 from histoclips.lp import clime, linear_term
@@ -59,21 +60,51 @@ class _Difference:
         return (self.values * halved) @ second_moments[:, self.rows, self.columns].T
 
 
+@dataclass(frozen=True)
+class _ClassEstimates:
+    """Each class's moments and CLIME path, which all of its pairs share."""
+
+    scaling: Scaling
+    covariances: np.ndarray
+    means: np.ndarray
+    levels: np.ndarray
+    precisions: list[np.ndarray]
+
+    @classmethod
+    def of(cls, settings: "CLIPS", sets: Sets, codes: np.ndarray) -> "_ClassEstimates":
+        scaling = Scaling.fit(sets, standardise=settings.standardize)
+        covariances, means = scaling.class_moments(sets, codes)
+        if settings.lambda1 is None:
+            # Level 1 gives D = 0 and is always feasible. Theory puts lambda near sqrt(log p / n).
+            n = np.bincount(codes, sets.sizes).min()
+            lowest = np.clip(0.25 * np.sqrt(np.log(len(scaling.kept) + 1) / n), 0.01, 0.1)
+            levels = np.geomspace(1.0, lowest, _CLIME_LEVELS)
+        else:
+            levels = np.atleast_1d(np.asarray(settings.lambda1, float))
+        clime_path = _solver_functions(settings.solver)[0]
+        paths = [clime_path(covariance, levels, end_together=True) for covariance in covariances]
+        return cls(scaling, covariances, means, levels, paths)
+
+
 class _ClipsGrid:
-    """Every combination of CLIME level, threshold and linear-term level."""
+    """For a pair of classes: each combination of CLIME level, threshold and linear-term level."""
 
-    def __init__(self, settings: "CLIPS", sets: Sets, positive: np.ndarray) -> None:
-        self.prior = log_prior_ratio(positive)
-        first, second = settings._batches(sets, positive)
-        self.scaling = Scaling.fit(first[0], standardise=settings.standardize)
-        covariances, means = self.scaling.class_moments(*first)
-        clime_path, linear_range, linear_path = _solver_functions(settings.solver)
-
-        levels = self._clime_levels(settings.lambda1, *first)
-        omegas = [clime_path(covariance, levels, end_together=True) for covariance in covariances]
+    def __init__(
+        self,
+        settings: "CLIPS",
+        estimates: _ClassEstimates,
+        pair: tuple[int, int],
+        prior: float,
+        second: tuple[Sets, np.ndarray],
+    ) -> None:
+        """`second` holds the sets for the intercept, and which are of the paper's class 1."""
+        self.prior, self.scaling, order = prior, estimates.scaling, [*pair[::-1]]
+        covariances, means = estimates.covariances[order], estimates.means[order]
+        _, linear_range, linear_path = _solver_functions(settings.solver)
+        omegas = [estimates.precisions[code] for code in order]
         self.differences = [
             _Difference.of(level, omega2 - omega1, settings.threshold)
-            for level, omega1, omega2 in zip(levels, *omegas, strict=True)
+            for level, omega1, omega2 in zip(estimates.levels, *omegas, strict=True)
         ]
         if settings.lambda2 is None:
             low, high = linear_range(covariances, means)
@@ -99,14 +130,6 @@ class _ClipsGrid:
 
     def __len__(self) -> int:
         return len(self.intercepts)
-
-    def _clime_levels(self, given: Levels, sets: Sets, positive: np.ndarray) -> np.ndarray:
-        if given is not None:
-            return np.atleast_1d(np.asarray(given, float))
-        # Level 1 gives D = 0 and is always feasible. Theory puts lambda near sqrt(log p / n).
-        n = min(sets.sizes[positive].sum(), sets.sizes[~positive].sum())
-        lowest = np.clip(0.25 * np.sqrt(np.log(len(self.scaling.kept) + 1) / n), 0.01, 0.1)
-        return np.geomspace(1.0, lowest, _CLIME_LEVELS)
 
     def _offsets(self, sets: Sets) -> np.ndarray:
         x = self.scaling.points(sets.means)
@@ -144,7 +167,7 @@ class CLIPS(SetClassifier):
     does. After fitting, `rule_` holds the coefficients and `best_params_` the three levels.
     """
 
-    rule_: QuadraticRule
+    rules_: list[QuadraticRule]
 
     def __init__(
         self,
@@ -167,34 +190,49 @@ class CLIPS(SetClassifier):
         self.cv = cv
         self.random_state = random_state
 
-    def _grid(self, sets: Sets, positive: np.ndarray) -> _ClipsGrid:
-        return _ClipsGrid(self, sets, positive)
+    def _grids(self, sets: Sets, codes: np.ndarray) -> list[_ClipsGrid]:
+        first, second = self._batches(sets, codes)
+        estimates, grids = _ClassEstimates.of(self, sets.take(first), codes[first]), []
+        pairs = class_pairs(codes.max() + 1)
+        for pair, (members, positive) in zip(pairs, pair_members(codes), strict=True):
+            for_intercept = sets.take(members & second), positive[second[members]]
+            grids.append(
+                _ClipsGrid(self, estimates, pair, log_prior_ratio(positive), for_intercept)
+            )
+        return grids
 
-    def _batches(self, sets: Sets, positive: np.ndarray) -> list[tuple[Sets, np.ndarray]]:
-        """The sets for the two LPs, and the sets for the intercept."""
+    def _batches(self, sets: Sets, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Which sets serve the two LPs, and which the intercept."""
         if not self.sample_splitting:
-            return [(sets, positive)] * 2
+            return np.ones(len(sets), bool), np.ones(len(sets), bool)
         order = np.random.default_rng(self.random_state).permutation(len(sets))
         first = np.zeros(len(sets), bool)
-        for members in (order[positive[order]], order[~positive[order]]):
+        for members in (order[codes[order] == code] for code in np.unique(codes)):
             if len(members) < 2:
                 raise ValueError(
                     "Sample splitting needs two training sets of each class, in every fold. "
                     "Add sets, or turn sample_splitting off."
                 )
             first[members[::2]] = True
-        return [(sets.take(batch), positive[batch]) for batch in (first, ~first)]
+        return first, ~first
 
 
-def majority_vote(rule: QuadraticRule, sets: Sets) -> np.ndarray:
-    """The mean sign of each observation's own QDA score."""
-    scores = (rule.observation_scores(array) + rule.log_prior_ratio for array in sets.arrays)
-    return np.array([np.sign(votes).mean() for votes in scores])
+def majority_vote(rules: Sequence[QuadraticRule], sets: Sets) -> np.ndarray:
+    """(sets, pairs): the mean sign of each observation's own QDA score."""
+    return np.array(
+        [
+            [
+                np.sign(rule.observation_scores(array) + rule.log_prior_ratio).mean()
+                for rule in rules
+            ]
+            for array in sets.arrays
+        ]
+    )
 
 
 class MajorityVoteQDA(CLIPS):
     """QDA-MV: the coefficients of a tuned CLIPS, and one vote per observation."""
 
-    def decision_function(self, sets: SetsLike) -> np.ndarray:
+    def pair_scores(self, sets: SetsLike) -> np.ndarray:
         checked = self._new_sets(sets)
-        return majority_vote(self.rule_, checked)
+        return majority_vote(self.rules_, checked)

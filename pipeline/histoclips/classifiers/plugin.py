@@ -6,7 +6,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from histoclips.classifiers.base import Rule, RuleList, SetClassifier
+from histoclips.classifiers.base import RuleList, SetClassifier
+from histoclips.classifiers.pairs import Rule, class_pairs
 from histoclips.classifiers.quadratic import QuadraticRule, log_prior_ratio
 from histoclips.classifiers.sets import Scaling, Sets
 
@@ -71,7 +72,7 @@ class PluginRule(SetClassifier):
         if self.covariance not in ridges:
             raise ValueError(f"covariance must be one of {list(ridges)}, not {self.covariance!r}.")
         scaling = Scaling.fit(sets)
-        covariances, means = scaling.class_moments(sets, positive)
+        covariances, means = scaling.class_moments(sets, 1 * ~positive)
         if self.covariance == "diagonal":
             covariances *= np.eye(means.shape[1])
         pair = _GaussianPair(scaling, log_prior_ratio(positive), covariances, means)
@@ -93,14 +94,15 @@ class BayesRule(SetClassifier):
     """The optimal rule for known normal laws. Parameters come in the order of `classes_`.
 
     With `on_mean`, it is the optimal rule that sees only the set's mean. `fit` learns nothing but
-    the class names, and needs no data: the classes are then 0 and 1.
+    the class names, and needs no data: the classes are then 0, 1, and so on. `priors` are
+    equal by default.
     """
 
     def __init__(
         self,
         means: ArrayLike,
         covariances: ArrayLike,
-        priors: tuple[float, float] = (0.5, 0.5),
+        priors: ArrayLike | None = None,
         *,
         on_mean: bool = False,
     ) -> None:
@@ -111,15 +113,21 @@ class BayesRule(SetClassifier):
 
     def fit(self, sets: Any = None, y: Any = None, tuning: Any = None, groups: Any = None) -> Self:
         means, covariances = np.asarray(self.means, float), np.asarray(self.covariances, float)
-        p = means.shape[-1]
-        if means.shape != (2, p) or covariances.shape != (2, p, p):
-            raise ValueError("Give two means of length p and two p by p covariances.")
-        self.classes_ = np.array([0, 1])
+        count, p = means.shape if means.ndim == 2 else (0, 0)
+        if count < 2 or covariances.shape != (count, p, p):
+            raise ValueError("Give a mean of length p and a p by p covariance for each class.")
+        priors = np.ones(count) if self.priors is None else np.asarray(self.priors, float)
+        if priors.shape != (count,) or not (priors > 0).all():
+            raise ValueError(f"priors must be {count} numbers above 0, not {self.priors!r}.")
+        self.classes_ = np.arange(count)
         if sets is not None:
             self._training_data(sets, y, groups)
-        self.n_features_in_ = p
+        if len(self.classes_) != count:
+            raise ValueError(f"There are {count} laws, but y has {len(self.classes_)} classes.")
+        self.n_features_in_, self.rules_ = p, []
         unscaled = Scaling(np.arange(p), np.zeros(p), np.ones(p))
-        prior = float(np.log(self.priors[1] / self.priors[0]))
-        pair = _GaussianPair(unscaled, prior, covariances[::-1], means[::-1])
-        self.rule_ = pair.rule(0.0, self.on_mean)
+        for first, second in class_pairs(count):
+            prior, order = float(np.log(priors[second] / priors[first])), [second, first]
+            pair = _GaussianPair(unscaled, prior, covariances[order], means[order])
+            self.rules_.append(pair.rule(0.0, self.on_mean))
         return self

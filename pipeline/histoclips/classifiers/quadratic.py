@@ -21,6 +21,11 @@ class QuadraticRule:
     linear: np.ndarray
     quadratic: np.ndarray
 
+    @property
+    def spread(self) -> np.ndarray:
+        """It has no term for a feature's own log-variance, as the tissue-level rule has."""
+        return np.zeros_like(self.linear)
+
     def observation_scores(self, observations: np.ndarray) -> np.ndarray:
         """b0 + b'x + x'Dx/2 for each observation. Their mean is g without the prior."""
         x = self.scaling.points(observations)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,8 @@ _CHUNK_ENTRIES = 20_000_000
 
 class Sets:
     """A list of (m_i, p) arrays."""
+
+    derived: tuple[object, np.ndarray] | None = None  # the last costly statistic, and its maker
 
     def __init__(self, arrays: Sequence[np.ndarray]) -> None:
         self.arrays = arrays
@@ -40,6 +43,8 @@ class Sets:
 
     def take(self, index: np.ndarray) -> "Sets":
         """A subset that inherits the moments already computed."""
+        if index.dtype == bool and index.all():
+            return self
         subset = Sets([self.arrays[i] for i in np.arange(len(self))[index]])
         for name in ("means", "variances", "covariances"):
             if name in self.__dict__:
@@ -66,12 +71,33 @@ class Sets:
 SetsLike = Sets | Iterable[ArrayLike]
 
 
-def as_sets(sets: SetsLike, width: int | None = None, name: str = "set") -> Sets:
-    """Validate user input. `width` is the number of features that the caller expects."""
+def column_names(item: object) -> list[object] | None:
+    """Those of a DataFrame, unless they are only the default numbers."""
+    names = list(getattr(item, "columns", []))
+    return None if names == list(range(len(names))) else names
+
+
+def _in_order(item: Any, columns: list[object] | None, place: str) -> Any:
+    own = column_names(item)
+    if columns is None or own is None or own == columns:
+        return item
+    if set(own) != set(columns) or len(own) != len(columns):
+        raise ValueError(
+            f"{place} has the columns {own} where {columns} are expected. Give all sets the same "
+            "columns, in any order."
+        )
+    return item[columns]
+
+
+def as_sets(
+    sets: SetsLike, width: int | None = None, name: str = "set", columns: list[object] | None = None
+) -> Sets:
+    """Validate user input against the `width` expected. DataFrames are matched to `columns`."""
     if isinstance(sets, Sets) and width in (None, sets.width):
         return sets
     arrays = []
     for index, item in enumerate(sets.arrays if isinstance(sets, Sets) else sets):
+        item = _in_order(item, columns, f"{name} {index}")
         try:
             array = np.asarray(item, dtype=float)
         except (TypeError, ValueError) as error:
@@ -129,7 +155,8 @@ class Scaling:
             covariances = covariances[..., self.kept[:, None], self.kept]
         return covariances / np.outer(self.scale, self.scale)
 
-    def class_moments(self, sets: Sets, positive: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Scaled (covariances, means), each stacked as the paper's class 1, then class 2."""
-        means, covariances = zip(sets.pooled(positive), sets.pooled(~positive), strict=True)
+    def class_moments(self, sets: Sets, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Scaled (covariances, means), each stacked by class."""
+        pooled = (sets.pooled(codes == code) for code in range(codes.max() + 1))
+        means, covariances = zip(*pooled, strict=True)
         return self.covariances(np.array(covariances)), self.points(np.array(means))

@@ -5,17 +5,23 @@ weighs each statistic against how much it varies between sets of the same class.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from sklearn.linear_model import RidgeCV
 
 from histoclips.classifiers.base import RuleList, SetClassifier
+from histoclips.classifiers.pairs import pair_members
 from histoclips.classifiers.sets import Scaling, Sets
 from histoclips.classifiers.tissue_rule import LogCovariance, TissueRule
 from histoclips.lp.dantzig import factored_dantzig_path
 
 _MEAN, _SPREAD, _PAIR = range(3)
+_PAIRS = 300
 _PRIOR_SETS = 4  # weight of the typical variance when a statistic's own is estimated
+_DENSE_RIDGE = 2  # times the LP's, since nothing else holds the dense rule back
+_DENSE_ODDS = 3  # its share against the LP's, where both predict equally well
+_LEAST_PREDICTED = 0.4  # what the LP is credited with: a ridge regression misses a sparse signal
 
 
 def _moderated_deviations(statistics: np.ndarray, kinds: np.ndarray) -> np.ndarray:
@@ -28,22 +34,70 @@ def _moderated_deviations(statistics: np.ndarray, kinds: np.ndarray) -> np.ndarr
     return np.where(deviations > 1e-9, deviations, np.inf)
 
 
-def _predictive_share(z: np.ndarray, positive: np.ndarray) -> float:
-    """The leave-one-out R squared of a ridge regression on the label."""
-    if len(z) < 4:
-        return 0.0
-    fitted = RidgeCV(z.shape[1] * np.array([0.1, 1, 10])).fit(z, positive.astype(float))
-    return max(1 + fitted.best_score_ / positive.var(), 0.0)
+def _gap(values: np.ndarray, positive: np.ndarray) -> np.ndarray:
+    return values[positive].mean(axis=0) - values[~positive].mean(axis=0)
 
 
-def _direction(z: np.ndarray, positive: np.ndarray, ridge: float, levels: np.ndarray) -> np.ndarray:
-    """The LP's solutions, each scaled to put the classes two apart, and averaged."""
-    high, low = z[positive].mean(axis=0), z[~positive].mean(axis=0)
-    factor = (z - np.where(positive[:, None], high, low)) / np.sqrt(max(len(z) - 2, 1))
-    path = factored_dantzig_path(factor, ridge, high - low, levels * np.abs(high - low).max())
-    gaps = path @ (high - low)
-    useful = gaps > 1e-12
-    return (2 * path[useful] / gaps[useful, None]).sum(axis=0) / max(useful.sum(), 1)
+@dataclass(frozen=True)
+class _Statistics:
+    """Of the sets of two classes, standardised."""
+
+    z: np.ndarray
+    deviations: np.ndarray
+    positive: np.ndarray
+    by_size: np.ndarray  # how far the classes' sizes alone would set each statistic apart
+
+    @classmethod
+    def of(
+        cls, values: np.ndarray, kinds: np.ndarray, positive: np.ndarray, by_size: np.ndarray
+    ) -> "_Statistics":
+        deviations = _moderated_deviations(values, kinds)
+        return cls(values / deviations, deviations, positive, by_size / deviations)
+
+    @property
+    def gap(self) -> np.ndarray:
+        return _gap(self.z, self.positive)
+
+    def factor(self, used: np.ndarray | slice) -> np.ndarray:
+        """Of the within-class covariance. The effect of size counts as such, and so is avoided."""
+        z = self.z[:, used]
+        centres = np.where(
+            self.positive[:, None], z[self.positive].mean(0), z[~self.positive].mean(0)
+        )
+        return np.vstack([(z - centres) / np.sqrt(max(len(z) - 2, 1)), self.by_size[used]])
+
+    def predictive_share(self) -> float:
+        """The leave-one-out R squared of a ridge regression on the label."""
+        if len(self.z) < 4:
+            return 0.0
+        ridges = self.z.shape[1] * np.array([0.1, 1, 10])
+        fitted = RidgeCV(ridges).fit(self.z, self.positive.astype(float))
+        return max(1 + fitted.best_score_ / self.positive.var(), 0.0)
+
+    def rule(self, solutions: np.ndarray) -> tuple[np.ndarray, float]:
+        """The solutions, each scaled to put the classes two apart, averaged; and the intercept."""
+        gaps = solutions @ self.gap
+        useful = gaps > 1e-12
+        weights = (2 * solutions[useful] / gaps[useful, None]).sum(axis=0) / max(useful.sum(), 1)
+        midpoint = self.z[self.positive].mean(axis=0) - self.gap / 2
+        return weights / self.deviations, -float(weights @ midpoint)
+
+    def sparse_rule(
+        self, singles: int, pairs: int, ridge: float, levels: np.ndarray
+    ) -> tuple[np.ndarray, float]:
+        gap = self.gap
+        strongest = np.argsort(-np.abs(gap[singles:]), kind="stable")[:pairs]
+        used = np.append(np.arange(singles), singles + np.sort(strongest))
+        solutions = np.zeros((len(levels), len(gap)))
+        lambdas = levels * np.abs(gap[used]).max()
+        solutions[:, used] = factored_dantzig_path(self.factor(used), ridge, gap[used], lambdas)
+        return self.rule(solutions)
+
+    def dense_rule(self, ridge: float) -> tuple[np.ndarray, float]:
+        """The same LP at lambda = 0."""
+        factor = self.factor(slice(None))
+        within = factor.T @ factor + max(ridge, 1e-9) * np.eye(factor.shape[1])
+        return self.rule(np.linalg.solve(within, self.gap)[None])
 
 
 class TissueCLIPS(SetClassifier):
@@ -53,15 +107,15 @@ class TissueCLIPS(SetClassifier):
     within-class covariance plus `ridge`, it solves min |w|_1 subject to |Bw - d|_inf <= lambda, and
     averages w over `lambdas`, given as shares of max |d|. Averaging replaces tuning, which a few
     dozen sets cannot support; `tuning` sets are accepted and not needed. By default the ridge and
-    the smallest lambda fall as sets are added. A second LP, without the pairs, is mixed in.
+    the smallest lambda fall as sets are added. A dense rule on each feature's mean and log-variance
+    is mixed in.
 
     `shrinkage` is the weight of the average covariance, in observations per feature. At most
-    `max_pairs` pairs enter the LP, those with the largest |d|: by default 50 per set,
-    up to 2,000. Fewer is faster, but loses terms that serve to cancel batch effects. The training
+    `max_pairs` pairs enter the LP, those with the largest |d|: by default 300. The training
     classes have mean scores -1 and +1.
     """
 
-    rule_: TissueRule
+    rules_: list[TissueRule]
 
     def __init__(
         self,
@@ -78,52 +132,67 @@ class TissueCLIPS(SetClassifier):
         self.eps = eps
         self.max_pairs = max_pairs
 
-    def _grid(self, sets: Sets, positive: np.ndarray) -> RuleList:
+    def _grids(self, sets: Sets, codes: np.ndarray) -> list[RuleList]:
         scaling = Scaling.fit(sets)
-        n, p = len(sets), len(scaling.kept)
-        target = scaling.covariances(sets.covariances.mean(axis=0))
-        log_covariance = LogCovariance(target, self.shrinkage * p, self.eps)
-        rows, columns = np.triu_indices(p)
-        logs = [
-            log_covariance(scaling.covariances(part.covariances), part.sizes)[:, rows, columns]
-            for part in sets.chunks()
-        ]
-        statistics = np.hstack([scaling.points(sets.means), np.vstack(logs)])
+        p = len(scaling.kept)
+        covariances = scaling.covariances(sets.covariances)
+        logarithm = LogCovariance.fit(covariances, sets.sizes, self.shrinkage * p, self.eps)
+        del covariances
+        # The diagonal first, then the pairs.
+        rows, columns = (np.append(np.arange(p), each) for each in np.triu_indices(p, 1))
+        kinds = np.repeat([_MEAN, _SPREAD, _PAIR], [p, p, len(rows) - p])
+        means = scaling.points(sets.means)
+        logs = (logarithm.of(s, scaling)[:, rows, columns] for s in sets.chunks())
+        joint = np.hstack([means, np.vstack(list(logs))])
+        own = np.hstack([means, logarithm.log_variances(sets, scaling)])
+        axes = logarithm.axes
+        joint_bias = logarithm.size_effect(sets.sizes)
+        own_bias = logarithm.variance_effect(sets.sizes)
+        grids = []
+        for members, positive in pair_members(codes):
+            joint_shift = ((axes * _gap(joint_bias[members], positive)) @ axes.T)[rows, columns]
+            own_shift = _gap(own_bias[members], positive)
+            together = _Statistics.of(
+                joint[members], kinds, positive, np.append(np.zeros(p), joint_shift)
+            )
+            alone = _Statistics.of(
+                own[members], kinds[: 2 * p], positive, np.append(np.zeros(p), own_shift)
+            )
+            sparse, dense, intercept, parameters = self._mixed(together, alone)
+            upper = np.zeros((p, p))
+            upper[rows, columns] = sparse[p:]
+            rule = TissueRule(
+                scaling,
+                logarithm,
+                intercept,
+                sparse[:p] + dense[:p],
+                (upper + upper.T) / 2,
+                dense[p:],
+            )
+            grids.append(RuleList([(rule, parameters)]))
+        return grids
+
+    def _mixed(
+        self, together: _Statistics, alone: _Statistics
+    ) -> tuple[np.ndarray, np.ndarray, float, dict[str, object]]:
+        """Pairs outnumber the other statistics twenty to one, and can drown them in noise. So the
+        dense rule leaves them out, and counts for as much as it can predict.
+        """
+        n, singles = alone.z.shape
         ridge = 0.05 + 10 / n if self.ridge is None else self.ridge
         default_levels = np.geomspace(0.35, np.clip(1.4 / np.sqrt(n), 0.1, 0.2), 3)
-        levels = default_levels if self.lambdas is None else np.atleast_1d(self.lambdas)
-        kinds = np.append(np.full(p, _MEAN), np.where(rows == columns, _SPREAD, _PAIR))
-        weights = self._weights(statistics, positive, kinds, ridge, levels)
-
-        midpoint = (statistics[positive].mean(axis=0) + statistics[~positive].mean(axis=0)) / 2
-        upper = np.zeros((p, p))
-        upper[rows, columns] = weights[p:]
-        intercept = -float(weights @ midpoint)
-        rule = TissueRule(scaling, log_covariance, intercept, weights[:p], (upper + upper.T) / 2)
-        return RuleList([(rule, {"ridge": ridge, "lambdas": levels.tolist()})])
-
-    def _weights(
-        self,
-        statistics: np.ndarray,
-        positive: np.ndarray,
-        kinds: np.ndarray,
-        ridge: float,
-        levels: np.ndarray,
-    ) -> np.ndarray:
-        deviations = _moderated_deviations(statistics, kinds)
-        z = statistics / deviations
-        gaps = np.abs(z[positive].mean(axis=0) - z[~positive].mean(axis=0))
-        ranks = np.argsort(np.where(kinds == _PAIR, -gaps, -np.inf), kind="stable")
-        pairs = min(2000, 50 * len(z)) if self.max_pairs is None else self.max_pairs
-        single = np.flatnonzero(kinds != _PAIR)
-        every = np.sort(ranks[: len(single) + pairs])
-
-        # Pairs outnumber the rest twenty to one and can drown them in noise. So a second LP
-        # leaves them out, and counts for as much as it can predict.
-        alone, together = _predictive_share(z[:, single], positive), _predictive_share(z, positive)
-        share = alone**2 / (alone**2 + max(together, 0.4) ** 2)
-        weights = np.zeros(len(kinds))
-        weights[every] = (1 - share) * _direction(z[:, every], positive, ridge, levels)
-        deeper = levels.min() * np.array([1, 0.5, 0.25])
-        weights[single] += share * _direction(z[:, single], positive, ridge, deeper)
-        return weights / deviations
+        levels = (
+            default_levels if self.lambdas is None else np.atleast_1d(self.lambdas).astype(float)
+        )
+        pairs = _PAIRS if self.max_pairs is None else self.max_pairs
+        sparse, sparse_intercept = together.sparse_rule(singles, pairs, ridge, levels)
+        dense, dense_intercept = alone.dense_rule(_DENSE_RIDGE * ridge)
+        merit = _DENSE_ODDS * alone.predictive_share() ** 2
+        share = merit / (merit + max(together.predictive_share(), _LEAST_PREDICTED) ** 2)
+        intercept = (1 - share) * sparse_intercept + share * dense_intercept
+        return (
+            (1 - share) * sparse,
+            share * dense,
+            intercept,
+            {"ridge": ridge, "lambdas": levels.tolist()},
+        )

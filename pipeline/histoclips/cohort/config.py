@@ -9,6 +9,7 @@ Method = Literal[
     "clips", "tissue_clips", "plugin_d", "plugin_e", "qda_mv", "svm", "dwd", "nucleus_count"
 ]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Share = Annotated[float, Field(gt=0, lt=1)]
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
 
 
@@ -22,7 +23,9 @@ class Labels(Section):
 
 
 class Segmentation(Section):
-    method: Literal["auto", "learned", "watershed"] = "auto"
+    method: str = "auto"  # checked against the table of segmenters
+    illumination: Literal["auto", "brightfield", "fluorescence"] = "auto"
+    white_level: Positive | None = None
     microns_per_pixel: Positive | None = None
     nucleus_diameter: Annotated[float, Field(ge=4, le=1000)] | None = None
     max_nuclei: int = Field(default=5000, ge=1)
@@ -34,6 +37,7 @@ class Segmentation(Section):
 class Table(Section):
     tissue_column: str = "tissue"
     exclude_columns: list[str] = []
+    pool_images: bool = False
 
 
 class Pca(Section):
@@ -47,7 +51,7 @@ class Clips(Section):
 
 class Calls(Section):
     error_level: float = Field(default=0.1, gt=0, lt=0.5)
-    prevalence: Annotated[float, Field(gt=0, lt=1)] | None = None
+    prevalence: Share | dict[str, Share] | None = None
     min_nuclei: int = Field(default=15, ge=1)
 
 
@@ -73,10 +77,10 @@ class Simulations(Section):
 
 class Config(Section):
     samples: Path
-    positive_label: str
+    positive_label: str | None = None
     results: Path = Path("results")
     input: Literal["auto", "nuclei", "fields", "table"] = "auto"
-    representation: Literal["morphometry", "pca"] = "morphometry"
+    representation: str | list[str] = "auto"  # checked against the table of representations
     classifier: Literal["auto", "clips", "tissue_clips"] = "auto"
     seed: Seed = 0
     strict: bool = False

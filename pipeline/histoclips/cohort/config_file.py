@@ -1,6 +1,7 @@
 """Reading a configuration file, with messages that a user can act on."""
 
 import difflib
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,9 +10,12 @@ import yaml
 from pydantic import ValidationError
 
 from histoclips.cohort.config import Config, Section
+from histoclips.cohort.limits import too_deep
 from histoclips.cohort.paths import resolve
 from histoclips.cohort.text import read_text
 from histoclips.errors import InputError
+
+_TYPE_NAME = re.compile(r"str|constrained-\w+|\w+\[.*\]")
 
 
 class _TextLoader(yaml.BaseLoader):
@@ -41,7 +45,8 @@ def known_keys(section: type[Section] = Config, prefix: str = "") -> list[str]:
 
 
 def _explain(error: Mapping[str, Any]) -> str:
-    key = ".".join(map(str, error["loc"]))
+    # Where a key takes several types, the place ends in the type that was tried.
+    key = ".".join(str(part) for part in error["loc"] if not _TYPE_NAME.fullmatch(str(part)))
     if error["type"] == "missing":
         return f"the key '{key}' is required. Add it."
     if error["type"] == "extra_forbidden":
@@ -74,6 +79,8 @@ def load_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Confi
         raise InputError(f"{path}: not Unicode, so its accents are ambiguous. Save it as UTF-8.")
     try:
         values = yaml.load(text, _TextLoader) or {}
+    except RecursionError:
+        raise too_deep(path) from None
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         place = f"{path}, line {mark.line + 1}" if mark else path
@@ -88,7 +95,9 @@ def build_config(values: Mapping[str, Any], folder: Path, source: str) -> Config
     try:
         config = Config.model_validate(values)
     except ValidationError as error:
-        raise InputError(*(f"{source}: {_explain(each)}" for each in error.errors())) from None
+        first = {each["loc"][:2]: each for each in reversed(error.errors())}
+        causes = (f"{source}: {_explain(each)}" for each in reversed(first.values()))
+        raise InputError(*causes) from None
     config.samples = resolve(str(config.samples), folder)
     config.results = resolve(str(config.results), folder)
     config.batches = {name: resolve(str(path), folder) for name, path in config.batches.items()}

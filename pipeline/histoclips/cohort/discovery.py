@@ -1,74 +1,20 @@
 """Finding the tissues of a sample sheet or a folder tree."""
 
 import math
-import os
+import unicodedata
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
 from histoclips.cohort import paths
+from histoclips.cohort.folders import companions, data_files, tissue_entries
 from histoclips.cohort.numbers import parse_columns
+from histoclips.cohort.slides import other_parts
 from histoclips.cohort.tabular import Row, TextTable, column_key, read_table
-from histoclips.cohort.tissues import Cohort, Source, Tissue
+from histoclips.cohort.tissues import Cohort, Source, Tissue, fold
 from histoclips.errors import InputError, Problems, listing, note_skipped
 
 _FILE_COLUMNS = ("path", "mask", "regions", "microns_per_pixel")
-
-
-def _data_files(path: Path, place: str, tables: bool, notices: list[str]) -> list[Path]:
-    if not os.path.exists(path):
-        raise InputError(
-            f"{place}: {path} does not exist. Correct the path; it is relative to the file that "
-            "names it."
-        )
-    if not path.is_dir():
-        return [path]
-    try:
-        files = paths.files_below(path)
-    except OSError as error:
-        raise InputError(f"{place}: {path} cannot be listed ({error.strerror}).") from None
-    wanted = [] if tables else [file for file in files if paths.is_image(file)]
-    wanted = wanted or [file for file in files if paths.is_table(file)]
-    if not wanted:
-        raise InputError(
-            f"{place}: the folder {path} is empty of images and tables. Add TIFF, PNG, JPEG, BMP, "
-            "slide or CSV files, or remove the tissue."
-        )
-    if len(wanted) < len(files):
-        others = sorted(file.name for file in set(files) - set(wanted))
-        notices.append(f"In {path.name}, {listing(others)} not used: not an input format.")
-    return wanted
-
-
-def _companions(images: list[Path], path: Path | None, place: str) -> list[Path | None]:
-    """Each image's mask or regions: the named file, or its namesake in the named folder."""
-    if path is None:
-        return [None] * len(images)
-    if not os.path.exists(path):
-        raise InputError(f"{place}: {path} does not exist. Correct the path or empty the cell.")
-    if not path.is_dir():
-        if len(images) > 1:
-            raise InputError(
-                f"{place}: one file, {path.name}, is given for {len(images)} images. Name a folder "
-                "with a file for each image, or give each image its own row."
-            )
-        return [path]
-    by_stem: dict[str, list[Path]] = {}
-    for file in paths.files_below(path):
-        by_stem.setdefault(file.stem.casefold(), []).append(file)
-    found: list[Path | None] = []
-    for image in images:
-        stems = [image.stem.casefold() + end for end in ("_mask", "_labels", "")]
-        alike = [file for stem in stems for file in by_stem.get(stem, []) if file != image]
-        if len(alike) > 1:
-            alike = [file for file in alike if file.parent.name == image.parent.name] or alike
-        if len(alike) != 1:
-            raise InputError(
-                f"{place}: {path} has {len(alike)} files named like {image.name}, and needs "
-                "exactly one. Add or rename files, or give each image its own row."
-            )
-        found.append(alike[0])
-    return found
 
 
 def _sheet_header(rows: list[Row]) -> int | None:
@@ -94,7 +40,7 @@ def _pixel_sizes(table: TextTable, keys: list[str]) -> list[float | None]:
 def _describe(tissue: Tissue, row: dict[str, str], place: str) -> None:
     """Take the label and the carried columns from one of the tissue's rows."""
     label = row.get("label", "")
-    if tissue.label and label and tissue.label.casefold() != label.casefold():
+    if tissue.label and label and fold(tissue.label) != fold(label):
         raise InputError(
             f"{place}: tissue '{tissue.name}' is labelled both '{tissue.label}' and '{label}'. "
             "Give it one label, or give the rows different tissue names."
@@ -102,7 +48,7 @@ def _describe(tissue: Tissue, row: dict[str, str], place: str) -> None:
     tissue.label = tissue.label or label
     for column, value in row.items():
         if column not in ("", "tissue", "label", *_FILE_COLUMNS):
-            known = tissue.columns.get(column, "")
+            known, value = tissue.columns.get(column, ""), unicodedata.normalize("NFC", value)
             values = [*(known.split("\n") if known else []), *([value] if value else [])]
             tissue.columns[column] = "\n".join(dict.fromkeys(values))
 
@@ -122,7 +68,9 @@ def _read_sheet(cohort: Cohort, labelled: bool, tables: bool) -> None:
             blank = "path" if row["tissue"] else "tissue"
             cohort.problems.append(f"{place}: '{blank}' is empty. Fill it in or delete the row.")
             continue
-        tissue = tissues.setdefault(row["tissue"], Tissue(row["tissue"]))
+        tissue = tissues.setdefault(
+            unicodedata.normalize("NFC", row["tissue"]), Tissue(row["tissue"])
+        )
         with cohort.problems.collect():
             _describe(tissue, row, place)
         mask, regions = (
@@ -131,9 +79,12 @@ def _read_sheet(cohort: Cohort, labelled: bool, tables: bool) -> None:
         )
         path = paths.resolve(row["path"], table.path.parent)
         try:
-            files = _data_files(path, place, tables, cohort.notices)
-            masks, outlines = (_companions(files, extra, place) for extra in (mask, regions))
-            sources = [Source(*each, size) for each in zip(files, masks, outlines, strict=True)]
+            files = data_files(path, place, tables, cohort.notices)
+            masks, outlines = (companions(files, extra, place) for extra in (mask, regions))
+            sources = [
+                Source(file, own_mask, own_regions, size, parts=other_parts(file))
+                for file, own_mask, own_regions in zip(files, masks, outlines, strict=True)
+            ]
         except InputError as error:
             note_skipped(tissue.missing, path.name, str(error))
             continue
@@ -141,7 +92,8 @@ def _read_sheet(cohort: Cohort, labelled: bool, tables: bool) -> None:
             cohort.problems.append(
                 f"{place}: {row['path']} is listed twice for '{tissue.name}'. Delete one row."
             )
-        tissue.sources += sources
+        opened = {part for source in tissue.sources for part in source.parts}
+        tissue.sources += [source for source in sources if source.path not in opened]
     uses = Counter(source.path for tissue in tissues.values() for source in tissue.sources)
     for tissue in tissues.values():
         shared = [
@@ -152,17 +104,11 @@ def _read_sheet(cohort: Cohort, labelled: bool, tables: bool) -> None:
 
 
 def _read_folder(cohort: Cohort, folder: Path, label: str, tables: bool) -> None:
-    """Each sub-folder is a tissue, and so is each loose image or table."""
-    for entry in paths.entries(folder):
-        if not (entry.is_dir() or paths.is_image(entry) or paths.is_table(entry)):
-            cohort.notices.append(
-                f"In {folder.name}, '{entry.name}' not used: not an input format."
-            )
-            continue
-        tissue = Tissue(entry.name if entry.is_dir() else entry.stem, label)
+    for entry in tissue_entries(folder, cohort.notices):
+        tissue = Tissue(entry.name if paths.is_folder(entry) else paths.stem_of(entry), label)
         try:
-            files = _data_files(entry, f"Tissue '{tissue.name}'", tables, cohort.notices)
-            tissue.sources = [Source(file) for file in files]
+            files = data_files(entry, f"Tissue '{tissue.name}'", tables, cohort.notices)
+            tissue.sources = [Source(file, parts=other_parts(file)) for file in files]
         except InputError as error:
             tissue.missing[entry.name] = str(error)
         cohort.tissues.append(tissue)
@@ -207,8 +153,8 @@ def read_cohort(
         )
     cohort = Cohort(origin, [], [], Problems())
     if origin.is_dir():
-        names = {entry.name.casefold() for entry in paths.entries(origin) if entry.is_dir()}
-        by_label = bool(names & {label.casefold() for label in labels})
+        names = {fold(entry.name) for entry in paths.entries(origin) if entry.is_dir()}
+        by_label = bool(names & set(map(fold, labels)))
         _read_tree(cohort, labelled or by_label, tables)
     else:
         _read_sheet(cohort, labelled, tables)

@@ -1,29 +1,25 @@
-"""Reducing a cohort's labels to the two classes, and finding its groups."""
+"""Reducing a cohort's labels to its classes, and finding its groups."""
 
 from collections import Counter
 
 from histoclips.cohort.config import Labels
 from histoclips.cohort.tabular import column_key
-from histoclips.cohort.tissues import Cohort
+from histoclips.cohort.tissues import Cohort, fold
 from histoclips.errors import InputError, listing
 
 
-def _fold(label: str) -> str:
-    return " ".join(label.split()).casefold()
-
-
 def _merge(cohort: Cohort, rules: Labels) -> None:
-    renamed = {_fold(old): new for new, olds in rules.merge.items() for old in olds}
+    renamed = {fold(old): new for new, olds in rules.merge.items() for old in olds}
     for tissue in cohort.tissues:
-        tissue.label = renamed.get(_fold(tissue.label), tissue.label)
+        tissue.label = renamed.get(fold(tissue.label), tissue.label)
 
 
-def settle_labels(cohort: Cohort, positive_label: str, rules: Labels) -> tuple[str, str]:
-    """Exclude, merge and unify the spelling of labels. Returns (negative, positive)."""
-    excluded = set(map(_fold, rules.exclude))
-    if left_out := [tissue.name for tissue in cohort.tissues if _fold(tissue.label) in excluded]:
+def settle_labels(cohort: Cohort, positive_label: str | None, rules: Labels) -> tuple[str, ...]:
+    """Exclude, merge and unify the spelling of labels. Two classes are (negative, positive)."""
+    excluded = set(map(fold, rules.exclude))
+    if left_out := [tissue.name for tissue in cohort.tissues if fold(tissue.label) in excluded]:
         cohort.notices.append(f"Left out by labels.exclude: {listing(left_out, len(left_out))}.")
-        cohort.tissues = [t for t in cohort.tissues if _fold(t.label) not in excluded]
+        cohort.tissues = [t for t in cohort.tissues if fold(t.label) not in excluded]
     _merge(cohort, rules)
     if unlabelled := [tissue.name for tissue in cohort.tissues if not tissue.label]:
         raise InputError(
@@ -32,39 +28,41 @@ def settle_labels(cohort: Cohort, positive_label: str, rules: Labels) -> tuple[s
         )
     spelling: dict[str, str] = {}
     for label, _ in Counter(tissue.label for tissue in cohort.tissues).most_common():
-        spelling.setdefault(_fold(label), label)
-    counts = Counter(spelling[_fold(tissue.label)] for tissue in cohort.tissues)
+        spelling.setdefault(fold(label), label)
+    counts = Counter(spelling[fold(tissue.label)] for tissue in cohort.tissues)
     found = ", ".join(f"'{label}' ({count})" for label, count in counts.items())
-    if len(counts) > 2:
-        raise InputError(
-            f"{cohort.origin}: {len(counts)} labels, {found}, where exactly two are needed. Join "
-            "some under 'labels.merge' in the config, or leave some out with 'labels.exclude'."
-        )
     if len(counts) < 2:
         raise InputError(
             f"{cohort.origin}: only one class or none: {found}. Training needs two labels; add "
             "tissues of the other class."
         )
-    if _fold(positive_label) not in spelling:
+    if positive_label is None and len(counts) == 2:
+        raise InputError(
+            f"{cohort.origin} has two labels, {found}, so the config needs positive_label. Set it "
+            "to the one that scores should rise toward, usually the disease."
+        )
+    if positive_label is not None and fold(positive_label) not in spelling:
         raise InputError(
             f"positive_label is '{positive_label}', but the labels in {cohort.origin} are {found}. "
             "Set it to one of them."
         )
-    as_in_sheet = spelling.pop(_fold(positive_label))
-    (negative,) = spelling.values()
-    if as_in_sheet != positive_label and positive_label.islower():
-        negative = negative.lower()
+    keys = sorted(spelling)
+    if positive_label is not None and len(keys) == 2:
+        keys.sort(key=lambda key: key == fold(positive_label))
+        if spelling[keys[1]] != positive_label and positive_label.islower():
+            spelling[keys[0]] = spelling[keys[0]].lower()
+        spelling[keys[1]] = positive_label
     for tissue in cohort.tissues:
-        tissue.label = positive_label if _fold(tissue.label) == _fold(positive_label) else negative
-    return negative, positive_label
+        tissue.label = spelling[fold(tissue.label)]
+    return tuple(spelling[key] for key in keys)
 
 
-def match_labels(batch: Cohort, classes: tuple[str, str], rules: Labels) -> None:
+def match_labels(batch: Cohort, classes: tuple[str, ...], rules: Labels) -> None:
     """Spell a batch's labels as the model does. Tissues with other labels are still classified."""
     _merge(batch, rules)
-    spelling = {_fold(label): label for label in classes}
+    spelling = {fold(label): label for label in classes}
     for tissue in batch.tissues:
-        tissue.label = spelling.get(_fold(tissue.label), tissue.label)
+        tissue.label = spelling.get(fold(tissue.label), tissue.label)
     if others := {tissue.label for tissue in batch.tissues} - {"", *classes}:
         batch.notices.append(
             f"The model does not know the label {listing(sorted(others))}. Those tissues are "
@@ -95,7 +93,7 @@ def settle_groups(cohort: Cohort, group_by: str) -> tuple[str, list[str]]:
             f"{cohort.origin}: '{column}' is empty, or differs between rows, for "
             f"{listing(unclear)}. Give each tissue exactly one value."
         )
-    if len(set(groups)) > len(set(map(_fold, groups))):
+    if len(set(groups)) > len(set(map(fold, groups))):
         cohort.notices.append(
             f"Some values of '{column}' differ only in case or spacing, and count as different "
             "groups. If they are the same, spell them alike."

@@ -4,15 +4,36 @@ import hashlib
 import os
 import re
 import unicodedata
+from functools import lru_cache
 from pathlib import Path
+
+from histoclips.errors import InputError
 
 SLIDE_SUFFIXES = {
     *(".svs", ".ndpi", ".scn", ".mrxs", ".vms", ".vmu"),
     *(".bif", ".svslide", ".dcm", ".czi"),
 }
-IMAGE_SUFFIXES = {".tif", ".tiff", ".btf", ".png", ".jpg", ".jpeg", ".bmp", *SLIDE_SUFFIXES}
-TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods"}
-OUTLINE_SUFFIXES = {".geojson", ".json"}
+# Listed as images, so that they are refused by name and never passed over.
+FOREIGN_FORMATS = {
+    ".czi": "Zeiss CZI",
+    ".nd2": "Nikon ND2",
+    ".vsi": "Olympus VSI",
+    ".lif": "Leica LIF",
+    ".isyntax": "Philips iSyntax",
+    ".zarr": "OME-Zarr",
+}
+_TIFF_SUFFIXES = {".tif", ".tiff", ".btf", ".qptiff"}
+IMAGE_SUFFIXES = {
+    ".png",
+    ".jpg",
+    ".jpeg",
+    ".bmp",
+    *_TIFF_SUFFIXES,
+    *SLIDE_SUFFIXES,
+    *FOREIGN_FORMATS,
+}
+TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".parquet", ".h5", ".hdf5"}
+OUTLINE_SUFFIXES = {".geojson", ".json", ".xml", ".annotations", ".roi", ".zip"}
 _SYSTEM_FILES = {"thumbs.db", "desktop.ini", "__macosx", "@eadir", "icon\r"}
 
 
@@ -20,6 +41,8 @@ def resolve(text: str, folder: Path) -> Path:
     """A path as typed on any system, relative to `folder`."""
     spellings = [text.replace("\\", "/"), text]
     spellings += [unicodedata.normalize(form, spellings[0]) for form in ("NFC", "NFD")]
+    if "\0" in text:
+        raise InputError(f"{text!r} cannot be a path. Correct it.")
     paths = [folder / os.path.expanduser(spelling) for spelling in spellings]
     path = next((path for path in paths if os.path.exists(path)), paths[0])
     # Resolving only the folder keeps the name of a link, which may say more than its target's.
@@ -38,17 +61,43 @@ def entries(folder: Path) -> list[Path]:
         for name in os.listdir(folder)
         if not name.startswith((".", "~$")) and name.casefold() not in _SYSTEM_FILES
     ]
-    # A MIRAX slide keeps its data in a folder of the same name.
-    mirax = {name[:-5] for name in names if name.lower().endswith(".mrxs")}
-    return [folder / name for name in sorted(names, key=natural_order) if name not in mirax]
+    # MIRAX and VSI slides keep their data in a folder that is named after them.
+    data = {name[:-5] for name in names if name.lower().endswith(".mrxs")}
+    data |= {f"_{name[:-4]}_" for name in names if name.lower().endswith(".vsi")}
+    return [folder / name for name in sorted(names, key=natural_order) if name not in data]
 
 
-def files_below(folder: Path) -> list[Path]:
+def is_folder(path: Path) -> bool:
+    """A folder of inputs. An OME-Zarr folder is one image."""
+    return path.is_dir() and not is_image(path)
+
+
+def files_below(folder: Path, above: tuple[Path, ...] = ()) -> list[Path]:
+    """Links are followed, but not back to a folder `above`, which would never end."""
+    real = folder.resolve()
+    if any(real == each or real in each.parents for each in above):
+        return []
+    if real == real.parent:
+        raise InputError(f"{folder} is the whole file system. Name the tissue's own folder.")
     return [
         file
         for entry in entries(folder)
-        for file in (files_below(entry) if entry.is_dir() else [entry])
+        for file in (files_below(entry, (*above, real)) if is_folder(entry) else [entry])
     ]
+
+
+def _unpacked(path: Path) -> Path:
+    packed = path.suffix.lower() == ".gz" or path.name.lower().endswith("json.zip")
+    return path.with_suffix("") if packed else path
+
+
+def kind_of(path: Path) -> str:
+    """The suffix in lower case: that of 'a.CSV.gz' is '.csv'."""
+    return _unpacked(path).suffix.lower()
+
+
+def stem_of(path: Path) -> str:
+    return _unpacked(path).stem
 
 
 def is_image(path: Path) -> bool:
@@ -56,9 +105,10 @@ def is_image(path: Path) -> bool:
 
 
 def is_table(path: Path) -> bool:
-    return path.suffix.lower() in TABLE_SUFFIXES
+    return kind_of(path) in TABLE_SUFFIXES
 
 
+@lru_cache(maxsize=65536)
 def file_key(identifier: str) -> str:
     """A name that is safe in a shell, a wildcard and a URL, and unique even where case is lost."""
     if re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,79}", identifier):

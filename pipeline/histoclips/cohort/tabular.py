@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import zipfile
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,11 +11,13 @@ from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 
+from histoclips.cohort.limits import checked_members, refuse_many_cells
 from histoclips.cohort.text import read_text
 from histoclips.errors import InputError, listing
 from histoclips.files import unescape_cell
 
 Row = tuple[int, list[str]]  # the line number that the user sees, and the cells
+_SNIFFED = 4_000_000  # characters
 _INVISIBLE = "\u200b\ufeff"
 
 
@@ -37,14 +40,33 @@ def _spreadsheet_text(value: object) -> str:
     return str(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
+def _refuse_large_workbook(path: Path, archive: zipfile.ZipFile) -> None:
+    """A sheet is held as a full grid, out to its farthest cell, however few are filled."""
+    for member in checked_members(path, archive):
+        if member.filename.startswith("xl/worksheets/"):
+            cells = re.findall(rb' r="([A-Z]{1,3})(\d{1,9})"', archive.read(member)) or [
+                (b"A", b"1")
+            ]
+            letters = max((column for column, _ in cells), key=lambda text: (len(text), text))
+            width = sum((letter - 64) * 26**k for k, letter in enumerate(letters[::-1]))
+            refuse_many_cells(path, width * max(int(row) for _, row in cells))
+
+
 def _worksheets(path: Path) -> list[list[Row]]:
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineWorkbook
 
     try:
+        if zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as archive:
+                _refuse_large_workbook(path, archive)
         with path.open("rb") as stream:
             book = CalamineWorkbook.from_filelike(stream)
         sheets = [book.get_sheet_by_name(name).to_python(False) for name in book.sheet_names]
-    except (CalamineError, OSError) as error:
+    except InputError:
+        raise
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in the reader is no Exception
         raise InputError(f"{path}: not a readable workbook ({error}). Save it again.") from None
     return [
         [(line, [_spreadsheet_text(cell) for cell in row]) for line, row in enumerate(sheet, 1)]
@@ -58,7 +80,7 @@ def _reader(text: str, delimiter: str) -> "csv._reader":  # type: ignore[name-de
 
 def _delimiter(text: str) -> str:
     """The one that splits most lines, the header among them, into the same number of cells."""
-    if declared := re.match(r'"?sep=(.)', text, re.IGNORECASE):
+    if declared := re.match(r'"?sep=([^"\r\n ])', text, re.IGNORECASE):
         return declared[1]
 
     def regularity(delimiter: str) -> int:
@@ -77,9 +99,15 @@ def _tidy(rows: list[Row]) -> list[Row]:
 
 
 def read_table(
-    path: Path, find_header: Callable[[list[Row]], int | None], no_header: str
+    path: Path,
+    find_header: Callable[[list[Row]], int | None],
+    no_header: str,
+    rename: Callable[[list[str], list[str]], list[str]] | None = None,
 ) -> TextTable:
-    """`find_header` gives the header's index among the non-blank rows, or None if there is none."""
+    """`find_header` gives the header's index among the non-blank rows, or None if there is none.
+
+    `rename` makes the column names from the row above the header, and the header.
+    """
     delimiter: str | None = None
     notices: list[str] = []
     if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
@@ -87,7 +115,8 @@ def read_table(
     else:
         text, notices = read_text(path)
         try:
-            delimiter = _delimiter(text)
+            delimiter = _delimiter(text[:_SNIFFED])
+            refuse_many_cells(path, text.count(delimiter) + text.count("\n"))
             reader = _reader(text, delimiter)
             sheets = [[(reader.line_num, cells) for cells in reader]]
         except csv.Error as error:
@@ -99,6 +128,9 @@ def read_table(
         notices.append(f"{path.name} has {len(found)} worksheets with data; the first was read.")
     rows, at = found[0]
     header = rows[at][1]
+    if rename and at > 0:
+        header = rename(rows[at - 1][1], header)
+    refuse_many_cells(path, len(header) * len(rows))
     counts = Counter(column_key(name) for name in header if name)
     if repeated := [name for name, count in counts.items() if count > 1]:
         raise InputError(f"{path}: the column {listing(repeated)} appears twice. Rename one.")
@@ -114,6 +146,6 @@ def read_table(
                 f"{path}, up to line {line}: a quotation mark is never closed, and swallows the "
                 "rows after it. Close or remove it."
             )
-        if cells != header:
+        if cells != rows[at][1]:
             body.append((line, (cells + [""] * len(header))[: len(header)]))
     return TextTable(path, header, body, delimiter, notices)

@@ -4,6 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
+from histoclips.cohort.limits import read_bytes
 from histoclips.errors import InputError
 
 _MARKS = (
@@ -37,10 +38,7 @@ def _code_page(raw: bytes) -> str:
 
 def read_text(path: Path) -> tuple[str, list[str]]:
     """The text, and a notice if its encoding had to be guessed."""
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    raw = read_bytes(path)
     notices = []
     try:
         try:

@@ -5,16 +5,68 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from histoclips.classifiers.blend import Blend
-from histoclips.classifiers.calibration import INDETERMINATE, Calibration
+from histoclips.classifiers.calibration import (
+    INDETERMINATE,
+    Calibration,
+    odds_against,
+    prevalence_shares,
+)
+from histoclips.classifiers.guard import Guard
+from histoclips.classifiers.pairs import class_pairs, pair_scores
 from histoclips.classifiers.sets import Sets
-from histoclips.cohort.config import Calls, Config
+from histoclips.cohort.config import Calls
 from histoclips.errors import InputError
-from histoclips.evaluation.quality import Flag, QualityReference
+from histoclips.evaluation.flags import Flag
+from histoclips.evaluation.nuclei import Nuclei
+from histoclips.evaluation.origin import Origin
+from histoclips.evaluation.quality import QualityReference
+from histoclips.evaluation.regions import RegionReference, region_rows
 from histoclips.evaluation.typical import TypicalTissue
 from histoclips.features.measured import Measured
-from histoclips.features.space import Space
+from histoclips.features.space import JoinedSpace
 
 NOT_EVALUABLE = "not_evaluable"
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """The two classes that a score and its explanation are about. It rises toward `second`."""
+
+    first: int
+    second: int
+    pair: int
+
+    @classmethod
+    def of(cls, probabilities: np.ndarray) -> "Contrast":
+        """Two classes keep their order. Of more, the best is set against the runner-up."""
+        first, second = (
+            np.argsort(probabilities, kind="stable")[-2:].tolist()
+            if len(probabilities) > 2
+            else (0, 1)
+        )
+        pair = class_pairs(len(probabilities)).index((min(first, second), max(first, second)))
+        return cls(first, second, pair)
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.second > self.first else -1
+
+
+@dataclass(frozen=True)
+class Region:
+    rows: np.ndarray  # among the scored nuclei
+    log_odds: np.ndarray  # by pair
+    unlike: bool  # clearly not of the tissue's predicted class
+
+
+@dataclass(frozen=True)
+class Prediction:
+    nuclei: Nuclei
+    log_odds: np.ndarray  # by pair
+    probabilities: np.ndarray  # by class
+    candidates: list[str]
+    contrast: Contrast
+    regions: list[Region] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -22,76 +74,109 @@ class Assessment:
     call: str
     flags: list[Flag]
     predicted: str | None = None
-    score: float | None = None
-    probability: float | None = None
-    vectors: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    prediction: Prediction | None = None
+
+    @property
+    def score(self) -> float | None:
+        found = self.prediction
+        return float(found.contrast.sign * found.log_odds[found.contrast.pair]) if found else None
+
+    @property
+    def probability(self) -> float | None:
+        found = self.prediction
+        return float(found.probabilities[found.contrast.second]) if found else None
 
 
 @dataclass(frozen=True)
 class Caller:
-    classes: list[str]  # negative, positive
-    space: Space
-    rule: Blend
-    shares: dict[str, float]
+    classes: list[str]  # of two: negative, positive
+    positive: str | None  # the label that a focus of something else does not put in doubt
+    space: JoinedSpace
+    guard: Guard | None
+    rules: list[Blend]  # by pair of classes
+    shares: dict[str, float]  # of each method
     calibration: Calibration
+    origin: Origin
     quality: QualityReference
     typical: TypicalTissue
-
-    @classmethod
-    def fit(
-        cls,
-        config: Config,
-        classes: list[str],
-        space: Space,
-        tissues: list[Measured],
-        sets: Sets,
-        positive: np.ndarray,
-        groups: np.ndarray,
-    ) -> "Caller":
-        # Using a model needs neither scikit-learn nor the solver, which take seconds to import.
-        from histoclips.classifiers.calibrated import CalibratedCLIPS
-        from histoclips.classifiers.clips import CLIPS
-
-        clips = CLIPS(**config.clips.model_dump(), cv=3, random_state=config.seed)
-        fitted = CalibratedCLIPS(config.classifier, clips=clips, random_state=config.seed)
-        fitted.fit(sets, positive, groups=groups)
-        quality = QualityReference.fit(tissues, sets, positive)
-        typical = TypicalTissue.fit(fitted.rule_, sets, positive)
-        return cls(
-            classes, space, fitted.rule_, fitted.shares_, fitted.calibration_, quality, typical
-        )
+    regions: RegionReference | None
 
     def assess(
-        self, tissue: Measured, settings: Calls, vectors: np.ndarray | None = None
+        self, tissue: Measured, settings: Calls, chosen: list[int] | None = None
     ) -> Assessment:
-        """`vectors` are the nuclei to use, where that is not all of the tissue's."""
+        """`chosen` are the usable nuclei to score, where that is not all of them."""
         flags = [Flag(f"skipped:{name}", cause) for name, cause in tissue.skipped.items()]
-        flags += self.quality.image_flags(tissue)
+        flags += self.origin.flags(tissue) + self.quality.image_flags(tissue)
+        total = len(tissue.values)
         try:
-            if vectors is None and len(tissue.values):
-                vectors = self.space.vectors(tissue)
-                if incomplete := len(tissue.values) - len(vectors):
-                    message = f"{incomplete} nuclei have a missing value and were left out."
-                    flags.append(Flag("missing_values", message))
+            nuclei = Nuclei.of(*self.space.read(tissue), self.guard, chosen) if total else None
         except InputError as error:
             return Assessment(NOT_EVALUABLE, [*flags, Flag("missing_columns", str(error), True)])
-        if vectors is None or len(vectors) == 0:
+        usable = len(nuclei.rows) + len(nuclei.left_out) if nuclei else 0
+        if chosen is None and usable < total:
+            message = f"{total - usable} nuclei have a missing value and were left out."
+            flags.append(Flag("missing_values", message))
+        if nuclei is None or not usable:
             return Assessment(NOT_EVALUABLE, [*flags, Flag("no_nuclei", "No usable nuclei.", True)])
+        flags += self._count_flags(usable, settings.min_nuclei)
+        flags += self.quality.feature_flags(nuclei.single, nuclei.far_share)
+        return self.judge(nuclei, nuclei.places(tissue), settings, flags)
 
-        if len(vectors) < settings.min_nuclei:
-            message = f"Only {len(vectors)} nuclei, and a call needs {settings.min_nuclei}."
-            flags.append(Flag("few_nuclei", message, True))
-        elif len(vectors) < self.typical.size / 5:
+    def _count_flags(self, count: int, least: int) -> list[Flag]:
+        if count < least:
+            return [Flag("few_nuclei", f"Only {count} nuclei, and a call needs {least}.", True)]
+        if count < self.typical.size / 5:
             message = (
-                f"{len(vectors)} nuclei, where training tissues have about {self.typical.size}. "
+                f"{count} nuclei, where training tissues have about {self.typical.size}. "
                 "The result is less certain than its probability says."
             )
-            flags.append(Flag("few_nuclei", message))
-        sets = Sets([vectors])
-        flags += self.quality.feature_flags(sets)
-        score = self.rule.scores(sets)
-        probability = float(self.calibration.probabilities(score, settings.prevalence)[0])
-        predicted = self.classes[probability > 0.5]
-        decided = self.calibration.decided(score, settings.error_level, settings.prevalence)[0]
-        call = predicted if decided and not any(f.withholds_call for f in flags) else INDETERMINATE
-        return Assessment(call, flags, predicted, float(score[0]), probability, vectors)
+            return [Flag("few_nuclei", message)]
+        return []
+
+    def judge(
+        self, nuclei: Nuclei, places: np.ndarray | None, settings: Calls, flags: list[Flag]
+    ) -> Assessment:
+        log_odds = pair_scores(self.rules, nuclei.single)
+        terms = (
+            log_odds,
+            settings.error_level,
+            prevalence_shares(settings.prevalence, self.classes),
+        )
+        probabilities = self.calibration.probabilities(log_odds, terms[2])[0]
+        best, candidates = int(probabilities.argmax()), self.calibration.candidates(*terms)[0]
+        regions = self._regions(nuclei, places, best, log_odds)
+        if unlike := [region.log_odds for region in regions if region.unlike]:
+            others = np.unique(odds_against(np.array(unlike)).argmin(axis=1))
+            doubtful = self.classes[best] != self.positive
+            candidates[others] |= doubtful
+            look = "look" if len(unlike) > 1 else "looks"
+            message = (
+                f"{len(unlike)} of its {len(regions)} regions {look} like "
+                f"{' or '.join(self.classes[k] for k in others)}, though the whole does not."
+            )
+            flags = [*flags, Flag("focal", message, doubtful)]
+        decided = self.calibration.decided(*terms)[0] and not any(f.withholds_call for f in flags)
+        ranked = [
+            self.classes[k] for k in np.argsort(-probabilities, kind="stable") if candidates[k]
+        ]
+        found = Prediction(
+            nuclei, log_odds[0], probabilities, ranked, Contrast.of(probabilities), regions
+        )
+        return Assessment(
+            self.classes[best] if decided else INDETERMINATE, flags, self.classes[best], found
+        )
+
+    def _regions(
+        self, nuclei: Nuclei, places: np.ndarray | None, best: int, overall: np.ndarray
+    ) -> list[Region]:
+        parts = region_rows(places, self.regions.fewest_nuclei if self.regions else 0)
+        if not parts:
+            return []
+        whole = len(parts[0]) == len(nuclei.rows)
+        log_odds = (
+            overall
+            if whole
+            else pair_scores(self.rules, Sets([nuclei.vectors[rows] for rows in parts]))
+        )
+        unlike = self.regions.unlike(best, log_odds) if self.regions else np.zeros(len(parts), bool)
+        return [Region(*each) for each in zip(parts, log_odds, unlike.tolist(), strict=True)]

@@ -1,20 +1,29 @@
 """The measured training cohort, as sets of vectors."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
+from histoclips.classifiers.guard import Guard
 from histoclips.classifiers.sets import Sets
 from histoclips.cohort.config import Config
 from histoclips.errors import InputError
-from histoclips.evaluation.caller import Caller
+from histoclips.evaluation.nuclei import Nuclei
 from histoclips.evaluation.splits import Member, Members
 from histoclips.evaluation.stored import StoredSets
 from histoclips.features.measured import Measured
-from histoclips.features.space import NamedFeatures, PrincipalComponents, Space
+from histoclips.features.named import NamedFeatures
+from histoclips.features.representations import REPRESENTATIONS, chosen_names
+from histoclips.features.space import JoinedSpace, Space
 
-_VALUES_IN_MEMORY = 60_000_000
+_VALUES_IN_MEMORY = 25_000_000
+_GUARD_TISSUES = 600
+
+
+def evenly(count: int, most: int) -> np.ndarray:
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
 
 
 @dataclass
@@ -25,7 +34,7 @@ class Dataset:
     classes: list[str]
     members: dict[str, Member]
     measured: dict[str, Measured]
-    named: NamedFeatures
+    parts: dict[str, Space | None]  # None for one that is learned in each fold
     unusable: list[str]
 
     @classmethod
@@ -38,32 +47,57 @@ class Dataset:
             raise InputError(
                 *causes[:10], "No tissue has usable nuclei. Look with `histoclips preview`."
             )
-        named = NamedFeatures.fit([m for _, m in filled], own_features=config.input != "table")
-        members = {}
+        everything = [measured for _, measured in filled]
+        kinds = [REPRESENTATIONS[name] for name in chosen_names(config, everything)]
+        parts = {
+            kind.name: None if kind.learned else kind.fit(everything, config) for kind in kinds
+        }
+        # What is learned needs the same complete rows as the named features do.
+        named = parts.get(NamedFeatures.name) or NamedFeatures.fit(everything, config)
+        fixed = JoinedSpace({name: part or named for name, part in parts.items()})
+        members, causes = {}, []
         for member, measured in sorted(filled, key=lambda pair: pair[0].name):
             try:
-                size = len(named.vectors(measured))
-            except InputError:
-                continue  # the tissue's own report gives the cause
-            if size:
-                members[member.name] = replace(member, size=size)
+                if size := len(fixed.read(measured)[1]):
+                    members[member.name] = replace(member, size=size)
+            except InputError as error:
+                causes += error.problems  # the tissue's own report gives the cause
+        if causes and not members:
+            raise InputError(causes[0])
         usable = {member.name: measured for member, measured in filled if member.name in members}
         unusable = [member.name for member, _ in tissues if member.name not in members]
-        return cls(config, classes, members, usable, named, unusable)
+        return cls(config, classes, members, usable, parts, unusable)
 
-    def fit_space(self, names: list[str]) -> Space:
-        if self.config.representation == "morphometry":
-            return self.named
+    def project(self, names: list[str]) -> "Projection":
+        """With whatever is learned fitted on the named tissues."""
         tissues = [self.measured[name] for name in names]
-        return PrincipalComponents.fit(tissues, self.config.pca.components, self.config.seed)
-
-    def project(self, space: Space) -> "Projection":
+        space = JoinedSpace(
+            {
+                n: part or REPRESENTATIONS[n].fit(tissues, self.config)
+                for n, part in self.parts.items()
+            }
+        )
         values = sum(member.size or 0 for member in self.members.values()) * len(space.names)
         # The paper's protocol draws from every tissue again in each repeat.
-        if values > _VALUES_IN_MEMORY and self.config.evaluation.protocol != "paper":
-            return Projection(self, space, {})
-        vectors = {name: space.vectors(tissue) for name, tissue in self.measured.items()}
-        return Projection(self, space, vectors)
+        held = values <= _VALUES_IN_MEMORY or self.config.evaluation.protocol == "paper"
+        return Projection(self, space, {} if held else None)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Some tissues, with what a classifier needs of each."""
+
+    sets: Sets
+    codes: np.ndarray
+    groups: np.ndarray
+    tissues: list[Measured]
+    readers: list[Callable[[], Nuclei]] = field(repr=False)
+
+    def take(self, index: np.ndarray) -> "Selection":
+        tissues, readers = [self.tissues[k] for k in index], [self.readers[k] for k in index]
+        return Selection(
+            self.sets.take(index), self.codes[index], self.groups[index], tissues, readers
+        )
 
 
 @dataclass(frozen=True)
@@ -71,23 +105,34 @@ class Projection:
     """A dataset's nuclei in one feature space."""
 
     dataset: Dataset
-    space: Space
-    vectors: dict[str, np.ndarray]  # empty for a cohort too large to hold
+    space: JoinedSpace
+    held: dict[str, tuple[np.ndarray, np.ndarray]] | None  # None for a cohort too large to hold
 
-    def _read(self, name: str, rows: list[int] | None) -> np.ndarray:
-        held = self.vectors.get(name)
-        vectors = self.space.vectors(self.dataset.measured[name]) if held is None else held
-        return vectors if rows is None else vectors[rows]
+    def _nuclei(self, name: str, chosen: list[int] | None, guard: Guard | None) -> Nuclei:
+        held = {} if self.held is None else self.held
+        if name not in held:
+            held[name] = self.space.read(self.dataset.measured[name])
+        return Nuclei.of(*held[name], guard, chosen)
 
-    def select(self, members: Members) -> tuple[Sets, np.ndarray, np.ndarray]:
-        """The sets, whether each is positive, and their groups."""
-        readers = [partial(self._read, name, rows) for name, rows in members.items()]
-        sets = Sets([read() for read in readers]) if self.vectors else StoredSets.read(readers)
-        tissues = [self.dataset.members[name] for name in members]
-        positive = np.array([tissue.label == self.dataset.classes[1] for tissue in tissues])
-        return sets, positive, np.array([tissue.group for tissue in tissues])
+    def fit_guard(self, members: Members) -> Guard:
+        listed = list(members.items())
+        sample = (listed[k] for k in evenly(len(listed), _GUARD_TISSUES))
+        return Guard.fit(
+            (self._nuclei(*each, None).plain for each in sample), min(len(listed), _GUARD_TISSUES)
+        )
 
-    def fit_caller(self, members: Members) -> Caller:
+    def select(self, members: Members, guard: Guard | None = None) -> Selection:
         data = self.dataset
-        tissues = [data.measured[name] for name in members]
-        return Caller.fit(data.config, data.classes, self.space, tissues, *self.select(members))
+        readers: list[Callable[[], Nuclei]] = [
+            partial(self._nuclei, *each, guard) for each in members.items()
+        ]
+        if self.held is None:
+            sets: Sets = StoredSets.read(
+                [partial(lambda read: read().vectors, read) for read in readers]
+            )
+        else:
+            sets = Sets([read().vectors for read in readers])
+        tissues = [data.members[name] for name in members]
+        codes = np.array([data.classes.index(tissue.label) for tissue in tissues])
+        groups = np.array([tissue.group for tissue in tissues])
+        return Selection(sets, codes, groups, [data.measured[name] for name in members], readers)

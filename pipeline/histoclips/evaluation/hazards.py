@@ -7,9 +7,16 @@ import numpy as np
 from histoclips.errors import listing
 
 _SIGNIFICANCE = 0.01
+# Tested like the sheet's columns, whose names never hold a space.
+MEASURED_TRAITS = {
+    "nucleus count": "the number of nuclei",
+    "pixel size": "the pixel size",
+    "nucleus source": "the source of the nuclei's outlines (masks or the segmenter)",
+    "image kind": "the kind of image (colour, grey or fluorescence)",
+}
 
 
-def _tracks_label(values: list[str], positive: np.ndarray) -> bool:
+def _tracks_label(values: list[str], positive: np.ndarray, level: float) -> bool:
     levels, codes = np.unique(values, return_inverse=True)
     if len(levels) < 2 or len(set(positive)) < 2:
         return False
@@ -19,7 +26,7 @@ def _tracks_label(values: list[str], positive: np.ndarray) -> bool:
         table = stats.contingency.crosstab(codes, positive).count
         chi = stats.chi2_contingency(table, correction=False)
         excess = (chi.statistic - chi.dof) / len(values)
-        if chi.pvalue < _SIGNIFICANCE and excess >= 0.2:
+        if chi.pvalue < level and excess >= 0.2:
             return True
     try:
         numbers = np.array([float(value) for value in values])
@@ -27,25 +34,28 @@ def _tracks_label(values: list[str], positive: np.ndarray) -> bool:
         return False
     test = stats.mannwhitneyu(numbers[positive], numbers[~positive])
     auc = test.statistic / positive.sum() / (~positive).sum()
-    return bool(test.pvalue < _SIGNIFICANCE and abs(auc - 0.5) >= 0.3)
+    return bool(test.pvalue < level and abs(auc - 0.5) >= 0.3)
 
 
 def confounding_warnings(
-    columns: list[dict[str, str]], positive: list[bool], groups: list[str]
+    columns: list[dict[str, str]], labels: list[str], groups: list[str]
 ) -> list[str]:
     warnings = []
     for column in dict.fromkeys(name for row in columns for name in row if name != "patient"):
         # Tissues that repeat a group's value and label are no further evidence.
         units = {
-            (group, row[column], side)
-            for row, side, group in zip(columns, positive, groups, strict=True)
+            (group, row[column], label)
+            for row, label, group in zip(columns, labels, groups, strict=True)
             if row.get(column)
         }
-        _, values, sides = zip(*sorted(units), strict=True) if units else ((), (), ())
-        if _tracks_label(list(values), np.array(sides)):
+        _, values, own = zip(*sorted(units), strict=True) if units else ((), (), ())
+        sides = sorted(set(own))[len(set(own)) == 2 :]
+        level = _SIGNIFICANCE / max(len(sides), 1)
+        if any(_tracks_label(list(values), np.array(own) == side, level) for side in sides):
+            subject = MEASURED_TRAITS.get(column) or f"'{column}'"
             warnings.append(
-                f"The label is confounded with '{column}'. If that column affects how the images "
-                "look, the model may have learned it and not the disease."
+                f"The label is confounded with {subject}. If that affects how the images or their "
+                "nuclei look, the model may have learned it and not the disease."
             )
     return warnings
 

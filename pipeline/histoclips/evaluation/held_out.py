@@ -6,40 +6,41 @@ from typing import Any
 
 import numpy as np
 
-from histoclips.classifiers.base import SetClassifier
-from histoclips.classifiers.calibration import Calibration
+from histoclips.classifiers.base import SetClassifier, with_every_class
+from histoclips.classifiers.calibration import Calibration, odds_against
 from histoclips.classifiers.clips import CLIPS, majority_vote
+from histoclips.classifiers.pairs import class_scores, pair_scores
 from histoclips.classifiers.plugin import PluginRule
 from histoclips.classifiers.sets import Sets
 from histoclips.classifiers.summary import NucleusCount, SummaryDWD, SummarySVM
 from histoclips.classifiers.tissue_clips import TissueCLIPS
-from histoclips.evaluation.caller import Caller
-from histoclips.evaluation.dataset import Projection
-from histoclips.evaluation.splits import ROLES, Members, Split
+from histoclips.evaluation.caller import Caller, Contrast
+from histoclips.evaluation.columns import probability_columns
+from histoclips.evaluation.dataset import Projection, Selection, evenly
+from histoclips.evaluation.fitting import fit_caller
+from histoclips.evaluation.splits import Split
 
-COLUMNS = (
-    "repeat",
-    "fold",
-    "method",
-    "tissue",
-    "label",
-    "predicted",
-    "score",
-    "probability",
-    "call",
-)
 _SUBSET_SIZES = (5, 10, 15, 30, 60, 120, 250, 500, 1000)
-_SUBSET_DRAWS = 3
+_SUBSET_TISSUES, _SUBSETS = 40, 24  # in one split: the most tissues, and the least draws of a size
 
 Row = dict[str, Any]
 Labelled = tuple[Sets, np.ndarray]
 
 
 def method_scores(
-    methods: list[str], clips: CLIPS, training: Labelled, tuning: Labelled, *scored: Sets
-) -> Iterator[tuple[str, list[np.ndarray]]]:
-    """Each method, fitted and tuned on the same sets, with its scores for each of `scored`."""
-    others: dict[str, SetClassifier] = {
+    methods: list[str],
+    clips: CLIPS,
+    training: Labelled,
+    tuning: Labelled,
+    test: Sets,
+    both: Labelled | None = None,
+) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """Each method, with its pair scores for the tuning sets and for the test sets.
+
+    With `both`, training and tuning together, the tuned method is fitted again before the test.
+    """
+    models: dict[str, SetClassifier] = {
+        "clips": clips,
         "tissue_clips": TissueCLIPS(),
         "plugin_d": PluginRule("diagonal"),
         "plugin_e": PluginRule("enriched"),
@@ -47,70 +48,105 @@ def method_scores(
         "dwd": SummaryDWD(),
         "nucleus_count": NucleusCount(),
     }
-    if {"clips", "qda_mv"} & set(methods):
-        clips.fit(*training, tuning=tuning)
+    rules: dict[str, tuple[list[Any], list[Any]]] = {}
     for method in methods:
-        if method == "qda_mv":
-            yield method, [majority_vote(clips.rule_, sets) for sets in scored]
-        else:
-            model = clips if method == "clips" else others[method].fit(*training, tuning=tuning)
-            yield method, [model.decision_function(sets) for sets in scored]
+        name = "clips" if method == "qda_mv" else method
+        if name not in rules:
+            tuned = models[name].fit(*training, tuning=tuning).rules_
+            rules[name] = tuned, models[name].refit(*both).rules_ if both else tuned
+        score = majority_vote if method == "qda_mv" else pair_scores
+        yield method, score(rules[name][0], tuning[0]), score(rules[name][1], test)
 
 
-def _development(split: Split) -> Members:
-    """Training and tuning together: `final` divides them again by its own cross-validation."""
-    joined = dict(split.roles["training"])
-    for name, rows in split.roles["tuning"].items():
-        joined[name] = None if rows is None else sorted([*(joined.get(name) or []), *rows])
-    return dict(sorted(joined.items()))
-
-
-def _hits_by_size(
-    caller: Caller, test: Sets, positive: np.ndarray, rng: np.random.Generator
-) -> list[Row]:
+def _hits_by_size(caller: Caller, test: Selection, rng: np.random.Generator) -> list[Row]:
     """How often a random subset of a tissue's nuclei is classified rightly, for each size."""
-    draws: dict[int, list[np.ndarray]] = defaultdict(list)
-    for size in _SUBSET_SIZES:
-        for k in np.flatnonzero(test.sizes >= size).repeat(_SUBSET_DRAWS).tolist():
-            draws[k].append(rng.choice(test.sizes[k], size, replace=False))
     hits: dict[int, list[bool]] = defaultdict(list)
-    for k, subsets in draws.items():
-        vectors = test.arrays[k]  # once, since it may come from disk
-        scores = caller.rule.scores(Sets([vectors[rows] for rows in subsets]))
-        for rows, score in zip(subsets, scores, strict=True):
-            hits[len(rows)].append((score > 0) == positive[k])
+    chosen = evenly(len(test.codes), _SUBSET_TISSUES)
+    for k in chosen.tolist():
+        vectors = test.sets.arrays[k]  # once, since it may come from disk
+        sizes = [size for size in _SUBSET_SIZES if size <= len(vectors)] * -(
+            -_SUBSETS // len(chosen)
+        )
+        if subsets := [vectors[rng.choice(len(vectors), size, replace=False)] for size in sizes]:
+            best = odds_against(pair_scores(caller.rules, Sets(subsets))).argmin(axis=1)
+            for size, code in zip(sizes, best, strict=True):
+                hits[size].append(code == test.codes[k])
     return [
         {"nuclei": size, "right": int(sum(hits[size])), "scored": len(hits[size])}
         for size in sorted(hits)
     ]
 
 
+def _single_methods(
+    projection: Projection, split: Split, development: Selection, test: Selection
+) -> Iterator[tuple[str, str, Row]]:
+    """(method, tissue, outcome). Under the paper's protocol they are fitted exactly as there."""
+    data, config = projection.dataset, projection.dataset.config
+    both = (development.sets, development.codes)
+    roles = (split.roles["training"], split.roles["tuning"])
+    if paper := config.evaluation.protocol == "paper":
+        training, tuning = map(projection.select, roles)
+        test = projection.select(split.roles["test"])
+    else:
+        position = {name: k for k, name in enumerate(split.development())}
+        training, tuning = (
+            development.take(np.array([position[n] for n in role])) for role in roles
+        )
+    tuning_sets, tuning_codes = with_every_class(
+        tuning.sets, tuning.codes, training.sets, training.codes
+    )
+    groups = np.append(tuning.groups, training.groups[~np.isin(training.codes, tuning.codes)])
+    clips = CLIPS(**config.clips.model_dump(), random_state=config.seed)
+    methods = [str(method) for method in dict.fromkeys(config.evaluation.methods)]
+    labelled = (training.sets, training.codes), (tuning_sets, tuning_codes)
+    for method, tuned, scores in method_scores(
+        methods, clips, *labelled, test.sets, None if paper else both
+    ):
+        calibration = Calibration.fit(tuned, tuning_codes, groups)
+        probabilities = calibration.probabilities(calibration.log_odds(scores))
+        for name, own, margins, shares in zip(
+            split.roles["test"], scores, class_scores(scores), probabilities, strict=True
+        ):
+            contrast = Contrast.of(margins)
+            outcome = {
+                "predicted": data.classes[margins.argmax()],
+                "score": contrast.sign * own[contrast.pair],
+            }
+            outcome["probability"] = shares[contrast.second]
+            yield (
+                method,
+                name,
+                outcome | dict(zip(probability_columns(data.classes), shares, strict=True)),
+            )
+
+
 def evaluate_split(projection: Projection, split: Split) -> tuple[list[Row], list[Row], Caller]:
     """Held-out predictions; `final`'s hits with fewer nuclei; and the caller behind `final`."""
     data, config = projection.dataset, projection.dataset.config
-    training, tuning, (test, positive, _) = (projection.select(split.roles[r]) for r in ROLES)
-    names = list(split.roles["test"])
+    guard = projection.fit_guard(split.development())
+    development, test = (
+        projection.select(m, guard) for m in (split.development(), split.roles["test"])
+    )
+    caller = fit_caller(projection, development, guard)
+    outcomes = list(_single_methods(projection, split, development, test))
 
-    def row(method: str, name: str, *outcome: object) -> Row:
-        values = (split.repeat, split.fold, method, name, data.members[name].label, *outcome)
-        return dict(zip(COLUMNS, values, strict=True))
-
-    rows = []
-    clips = CLIPS(**config.clips.model_dump(), random_state=config.seed)
-    methods = [str(method) for method in dict.fromkeys(config.evaluation.methods)]
-    scored = method_scores(methods, clips, training[:2], tuning[:2], tuning[0], test)
-    for method, (tuning_scores, scores) in scored:
-        calibration = Calibration.fit(tuning_scores, *tuning[1:])
-        probabilities = calibration.probabilities(calibration.log_odds(scores))
-        for name, score, probability in zip(names, scores.tolist(), probabilities, strict=True):
-            rows.append(row(method, name, data.classes[score > 0], score, probability, None))
-
-    caller = projection.fit_caller(_development(split))
     # The held-out tissues come from the training population, whatever a later one's prevalence.
     calls = config.calls.model_copy(update={"prevalence": None})
-    for name, vectors in zip(names, test.arrays, strict=True):
-        found = caller.assess(data.measured[name], calls, vectors)
-        rows.append(row("final", name, found.predicted, found.score, found.probability, found.call))
+    for name, chosen in split.roles["test"].items():
+        found = caller.assess(data.measured[name], calls, chosen)
+        assert found.prediction is not None
+        outcome: Row = {
+            key: getattr(found, key) for key in ("predicted", "score", "probability", "call")
+        }
+        outcome |= zip(
+            probability_columns(data.classes), found.prediction.probabilities, strict=True
+        )
+        outcomes.append(("final", name, outcome | {"candidates": found.prediction.candidates}))
 
+    place = {"repeat": split.repeat, "fold": split.fold, "call": None, "candidates": None}
+    rows = [
+        place | {"method": method, "tissue": name, "label": data.members[name].label} | outcome
+        for method, name, outcome in outcomes
+    ]
     rng = np.random.default_rng([config.seed, split.repeat, split.fold])
-    return rows, _hits_by_size(caller, test, positive, rng), caller
+    return rows, _hits_by_size(caller, test, rng), caller

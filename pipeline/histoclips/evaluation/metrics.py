@@ -1,107 +1,152 @@
-"""Performance figures, averaged over repeats, with intervals from resampling whole groups."""
+"""Performance figures, averaged over repeats."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from histoclips.classifiers.calibration import INDETERMINATE
+from histoclips.evaluation.columns import probability_columns
+from histoclips.evaluation.intervals import auc_interval, effective_groups, share_interval
+
 METRICS = ("accuracy", "auc", "sensitivity", "specificity", "brier", "called", "call_accuracy")
 COLUMNS = (
     "method",
     *METRICS[:5],
     *(f"{metric}_{end}" for metric in METRICS[:5] for end in ("low", "high")),
-    *(f"{metric}{end}" for metric in METRICS[5:] for end in ("", "_low", "_high")),
+    *(f"{metric}{end}" for metric in (*METRICS[5:], "coverage") for end in ("", "_low", "_high")),
+    "candidates",
 )
-_RESAMPLES = 2000
+CLASS_COLUMNS = (
+    "label",
+    "tissues",
+    *(
+        f"{metric}{end}"
+        for metric in (*METRICS[1:4], "called", "coverage")
+        for end in ("", "_low", "_high")
+    ),
+)
 _CALIBRATION_BINS = np.array([0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0001])
 
-
-def _weights(groups: np.ndarray, seed: int) -> np.ndarray:
-    """(1 + resamples, tissues): how often each tissue is drawn. The first row is the cohort."""
-    names, group_of = np.unique(groups, return_inverse=True)
-    even = np.full(len(names), 1 / len(names))
-    counts = np.random.default_rng(seed).multinomial(len(names), even, _RESAMPLES)
-    return np.vstack([np.ones(len(names)), counts])[:, group_of]
+Figures = dict[str, Any]
 
 
-def _resampled(
-    rows: pd.DataFrame, positive_label: str, weights: np.ndarray
-) -> dict[str, np.ndarray]:
-    positive = rows["label"] == positive_label
-    called = rows["call"].notna() & (rows["call"] == rows["predicted"])
-    right = rows["predicted"] == rows["label"]
-    per_row = {
-        "positive": positive,
-        "right": right,
-        "loss": (rows["probability"] - positive) ** 2,
-        "called": called,
-        "called_right": called & right,
-    }
-    mean = pd.DataFrame(per_row).astype(float).groupby(rows["tissue"]).mean()
-    high = mean["positive"].to_numpy() > 0.5
-    repeats = rows.pivot(index="repeat", columns="tissue", values="score").to_numpy()
-    wins = sum((np.sign(s[high, None] - s[~high]) + 1) / 2 for s in repeats) / len(repeats)
-    of_high, of_low, total = weights[:, high], weights[:, ~high], weights.sum(axis=1)
-    sums = {name: weights @ mean[name].to_numpy() for name in mean}
-    with np.errstate(invalid="ignore", divide="ignore"):
-        figures = {
-            "accuracy": sums["right"] / total,
-            "auc": (of_high @ wins * of_low).sum(1) / of_high.sum(1) / of_low.sum(1),
-            "sensitivity": of_high @ mean["right"].to_numpy()[high] / of_high.sum(1),
-            "specificity": of_low @ mean["right"].to_numpy()[~high] / of_low.sum(1),
-            "brier": sums["loss"] / total,
-        }
-        if rows["call"].notna().any():
-            figures["called"] = sums["called"] / total
-            figures["call_accuracy"] = sums["called_right"] / sums["called"]
-    return figures
+def _with_interval(name: str, value: float, interval: tuple[float, float]) -> Figures:
+    return {name: value, f"{name}_low": interval[0], f"{name}_high": interval[1]}
+
+
+def _share(name: str, hits: pd.Series, rows: pd.DataFrame) -> Figures:
+    if rows.empty:
+        return {}
+    share, count = float(hits[rows.index].mean()), effective_groups(rows["group"].to_numpy())
+    return _with_interval(name, share, share_interval(share, count))
+
+
+def _auc(rows: pd.DataFrame, positive: pd.Series, column: str) -> Figures:
+    if positive.all() or not positive.any():
+        return {}
+    ranks, by_repeat = rows.groupby("repeat")[column].rank(), positive.groupby(rows["repeat"])
+    high, low = by_repeat.sum(), by_repeat.size() - by_repeat.sum()
+    wins = (ranks * positive).groupby(rows["repeat"]).sum() - high * (high + 1) / 2
+    auc = float((wins / (high * low)).mean())
+    counts = (effective_groups(rows["group"][side].to_numpy()) for side in (positive, ~positive))
+    return _with_interval("auc", auc, auc_interval(auc, *counts))
+
+
+def _call_figures(rows: pd.DataFrame) -> Figures:
+    if rows.empty or rows["call"].isna().all():
+        return {}
+    called, right = rows["call"] == rows["predicted"], rows["predicted"] == rows["label"]
+    pairs = zip(rows["label"], rows["candidates"], strict=True)
+    covered = pd.Series([label in candidates for label, candidates in pairs], rows.index)
+    figures = _share("called", called, rows) | _share("call_accuracy", right, rows[called])
+    return (
+        figures
+        | _share("coverage", covered, rows)
+        | {"candidates": rows["candidates"].map(len).mean()}
+    )
+
+
+def _ranking_columns(classes: list[str]) -> list[str]:
+    return ["lower_score", "score"] if len(classes) == 2 else probability_columns(classes)
+
+
+def _prepared(predictions: pd.DataFrame, groups: dict[str, str]) -> pd.DataFrame:
+    table = predictions.reset_index(drop=True)
+    return table.assign(group=table["tissue"].map(groups), lower_score=-table["score"])
+
+
+def _class_figures(rows: pd.DataFrame, label: str, column: str) -> Figures:
+    """Of one label against all others."""
+    own, chosen = rows["label"] == label, rows["predicted"] == label
+    figures = _share("sensitivity", chosen, rows[own]) | _share("specificity", ~chosen, rows[~own])
+    return figures | _auc(rows, own, column)
+
+
+def by_class(
+    predictions: pd.DataFrame, groups: dict[str, str], classes: list[str]
+) -> list[Figures]:
+    rows, table = _prepared(predictions, groups), []
+    for label, column in zip(classes, _ranking_columns(classes), strict=True):
+        own = rows[rows["label"] == label]
+        figures = _class_figures(rows, label, column) | _call_figures(own)
+        table.append({"label": label, "tissues": own["tissue"].nunique()} | figures)
+    return table
 
 
 def summarise(
-    predictions: pd.DataFrame, groups: dict[str, str], positive_label: str, seed: int
-) -> list[dict[str, Any]]:
-    """One row per method, with 95% intervals. All methods share the same resamples."""
-    labels = predictions.groupby("tissue")["label"].first()
-    group_of = np.array([groups[tissue] for tissue in labels.index])
-    high, weights = (labels == positive_label).to_numpy(), _weights(group_of, seed)
-    units = {"sensitivity": group_of[high], "specificity": group_of[~high]}
-    summary = []
-    for method, rows in predictions.groupby("method", sort=False):
-        row: dict[str, Any] = {"method": method}
-        for name, values in _resampled(rows, positive_label, weights).items():
-            if np.isnan(values[0]):
-                continue
-            low, top = np.nanquantile(values[1:], [0.025, 0.975])
-            if name != "brier" and top - low < 1e-12:
-                # Resamples that all agree show no doubt. Use the exact bound for that many groups.
-                bound = 0.025 ** (1 / len(set(units.get(name, group_of))))
-                low, top = values[0] * bound, 1 - (1 - values[0]) * bound
-            row |= {name: values[0], f"{name}_low": low, f"{name}_high": top}
-        summary.append(row)
+    predictions: pd.DataFrame, groups: dict[str, str], classes: list[str]
+) -> list[Figures]:
+    """One row per method. With more than two labels, figures of one label are averaged over all."""
+    summary, first = [], int(len(classes) == 2)
+    for method, rows in _prepared(predictions, groups).groupby("method", sort=False):
+        columns = list(zip(classes, _ranking_columns(classes), strict=True))[first:]
+        present = [each for each in columns if first or (rows["label"] == each[0]).any()]
+        averaged = pd.DataFrame([_class_figures(rows, *each) for each in present]).mean()
+        truth = rows["label"].to_numpy()[:, None] == np.array(classes)
+        loss = ((rows[probability_columns(classes)] - truth) ** 2).sum(axis=1) / 2
+        figures = _share("accuracy", rows["predicted"] == rows["label"], rows) | averaged.to_dict()
+        summary.append(
+            {"method": method} | figures | _share("brier", loss, rows) | _call_figures(rows)
+        )
     return summary
 
 
-def curves(rows: pd.DataFrame, classes: list[str]) -> dict[str, Any]:
-    """The confusion matrix, ROC curve and calibration of one method, pooled over repeats."""
+def curves(predictions: pd.DataFrame, classes: list[str]) -> dict[str, Any]:
+    """The confusion matrices, ROC curves and calibration of one method, pooled over repeats."""
     from sklearn.metrics import roc_curve
 
-    positive, repeats = rows["label"] == classes[1], rows["repeat"].nunique()
-    confusion = [
-        [((rows["label"] == label) & (rows["call"] == call)).sum() / repeats for call in calls]
-        for label in classes
-        for calls in [(*classes, "indeterminate")]
-    ]
-    roc = roc_curve(positive, rows["score"])[:2] if positive.nunique() == 2 else None
+    rows = _prepared(predictions, {})
+    repeats, two = rows["repeat"].nunique(), len(classes) == 2
+
+    def counts(column: str, outcomes: list[str]) -> list[list[float]]:
+        table = pd.crosstab(rows["label"], rows[column])
+        return (
+            (table.reindex(index=classes, columns=outcomes, fill_value=0) / repeats)
+            .to_numpy()
+            .tolist()
+        )
+
+    roc = {
+        label: roc_curve(own, rows[column])[:2]
+        for label, column in list(zip(classes, _ranking_columns(classes), strict=True))[two:]
+        if (own := rows["label"] == label).nunique() == 2
+    }
+    happened = rows["label"] == (classes[1] if two else rows["predicted"])
     bins = np.digitize(rows["probability"], _CALIBRATION_BINS)
     calibration = [
         {
             "probability": rows["probability"][bins == k].mean(),
-            "observed": positive[bins == k].mean(),
+            "observed": happened[bins == k].mean(),
             "tissues": (bins == k).sum() / repeats,
         }
         for k in np.unique(bins)
     ]
-    return {"confusion": confusion, "roc": roc, "calibration": calibration}
+    confusions = {
+        "confusion": counts("call", [*classes, INDETERMINATE]),
+        "predictions": counts("predicted", classes),
+    }
+    return confusions | {"roc": roc, "calibration": calibration}
 
 
 def accuracy_by_size(hits: list[dict[str, int]]) -> list[dict[str, float]]:

@@ -5,20 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from histoclips.classifiers.sets import Scaling, Sets
+from histoclips.evaluation.flags import Flag
 from histoclips.features.measured import Measured
 
 # The least spread granted to each measure, on the log scale. A small or uniform cohort would
 # otherwise make every harmless difference look large.
-_LEAST_SPREAD = {"sharpness": 0.03, "diameter": 0.08, "red": 0.12, "green": 0.12, "blue": 0.12}
+_LEAST_SPREAD = {"sharpness": 0.03, "diameter": 0.08, "magnification": 0.1}
+_LEAST_SPREAD |= dict.fromkeys(("red", "green", "blue"), 0.12)
 _UNUSUAL = 3.5
-_PIXEL_TOLERANCE = 1.25
-
-
-@dataclass(frozen=True)
-class Flag:
-    code: str
-    message: str
-    withholds_call: bool = False
+_FAR_SHARE = 0.5  # of a tissue's nuclei; in training tissues about one in 200 is that far
 
 
 def _log_measures(tissue: Measured) -> dict[str, float]:
@@ -35,30 +30,29 @@ def _profile(sets: Sets, scaling: Scaling) -> tuple[np.ndarray, np.ndarray]:
 @dataclass(frozen=True)
 class QualityReference:
     measures: dict[str, list[float]]  # median, spread, lowest and highest, on the log scale
-    pixel_sizes: list[float]  # lowest and highest; empty if unknown
     scaling: Scaling
     centres: np.ndarray  # the profile of each class
     variance: np.ndarray  # of profiles within a class
     usual_distance: float
 
     @classmethod
-    def fit(cls, tissues: list[Measured], sets: Sets, positive: np.ndarray) -> "QualityReference":
+    def fit(cls, tissues: list[Measured], sets: Sets, codes: np.ndarray) -> "QualityReference":
         logs, measures = [_log_measures(tissue) for tissue in tissues], {}
         for name, least in _LEAST_SPREAD.items():
             if values := [each[name] for each in logs if name in each]:
                 median = np.median(values)
                 spread = max(1.4826 * np.median(np.abs(np.array(values) - median)), least)
                 measures[name] = [float(median), float(spread), min(values), max(values)]
-        sizes = [size for tissue in tissues for size in tissue.pixel_sizes if size]
         scaling = Scaling.fit(sets)
         profile, sampling = _profile(sets, scaling)
-        centres = np.array([profile[side].mean(axis=0) for side in (~positive, positive)])
-        residuals = profile - centres[positive.astype(int)]
+        centres = np.array([profile[codes == code].mean(axis=0) for code in np.unique(codes)])
+        residuals = profile - centres[codes]
         # The floor, larger for small cohorts, stands for variation that training did not show.
-        variance = (residuals**2).sum(axis=0) / max(len(sets) - 2, 1) + 0.005 + 0.1 / len(sets)
+        variance = (
+            (residuals**2).sum(axis=0) / max(len(sets) - len(centres), 1) + 0.005 + 0.1 / len(sets)
+        )
         usual = np.quantile(np.sqrt((residuals**2 / (variance + sampling)).mean(axis=1)), 0.95)
-        span = [min(sizes), max(sizes)] if sizes else []
-        return cls(measures, span, scaling, centres, variance, max(float(usual), 1.25))
+        return cls(measures, scaling, centres, variance, max(float(usual), 1.25))
 
     def deviations(self, tissue: Measured) -> dict[str, float]:
         """Robust z-scores of the image-level measures."""
@@ -80,47 +74,31 @@ class QualityReference:
         if z.get("sharpness", 0) < -_UNUSUAL:
             message = "The image is blurred, or more magnified, compared with the training images."
             flags.append(Flag("blurred", message, True))
-        if abs(z.get("diameter", 0)) > _UNUSUAL:
-            ratio = np.exp(logs["diameter"] - self.measures["diameter"][0])
+        size = max(("diameter", "magnification"), key=lambda name: abs(z.get(name, 0)))
+        if abs(z.get(size, 0)) > _UNUSUAL:
+            ratio = np.exp(logs[size] - self.measures[size][0])
             message = f"Nuclei are {ratio:.1f} times their usual width. Check the magnification."
             flags.append(Flag("unusual_scale", message, True))
         if (stain := max(abs(z.get(name, 0)) for name in ("red", "green", "blue"))) > _UNUSUAL:
             message = "The nuclei are stained unlike those of the training tissues."
             flags.append(Flag("unusual_staining", message, stain > 2 * _UNUSUAL))
-        return flags + self._pixel_flags(tissue.pixel_sizes)
-
-    def _pixel_flags(self, sizes: list[float | None]) -> list[Flag]:
-        if not self.pixel_sizes:
-            return []
-        low, high = self.pixel_sizes
-        flags = []
-        if None in sizes:
-            message = "An image states no pixel size; the training images' was assumed."
-            flags.append(Flag("pixel_size_unknown", message))
-        known = [size for size in sizes if size]
-        if odd := [s for s in known if not low / _PIXEL_TOLERANCE <= s <= high * _PIXEL_TOLERANCE]:
-            message = (
-                f"Scanned at {odd[0]:.3g} µm per pixel, and the training images at {low:.3g} to "
-                f"{high:.3g}. Sizes are converted, but texture may differ."
-            )
-            flags.append(Flag("unusual_pixel_size", message))
         return flags
 
-    def feature_flags(self, sets: Sets) -> list[Flag]:
+    def feature_flags(self, sets: Sets, far_share: float) -> list[Flag]:
         """For a single set."""
         profile, sampling = _profile(sets, self.scaling)
         squares = (profile - self.centres) ** 2 / (self.variance + sampling)
         distance = np.sqrt(squares.mean(axis=1)).min() / self.usual_distance
-        if distance > 2.5:
-            message = "The nuclei are far from those of every training tissue, of either class."
+        if distance > 2.5 or far_share > _FAR_SHARE:
+            message = "The nuclei are far from those of every training tissue, of any class."
             return [Flag("far_outside_training", message, True)]
         if distance > 1.6:
-            return [Flag("unusual_features", "The nuclei are unusual for both training classes.")]
+            return [Flag("unusual_features", "The nuclei are unusual for every training class.")]
         return []
 
-    def feature_shifts(self, sets: Sets, probability: float) -> np.ndarray:
+    def feature_shifts(self, sets: Sets, probabilities: np.ndarray) -> np.ndarray:
         """A single set's feature means against those expected, in between-tissue deviations."""
-        expected = np.array([1 - probability, probability]) @ self.centres
+        expected = probabilities @ self.centres
         z = (_profile(sets, self.scaling)[0][0] - expected) / np.sqrt(self.variance)
         shifts = np.zeros(sets.width)
         shifts[self.scaling.kept] = z[: len(self.scaling.kept)]

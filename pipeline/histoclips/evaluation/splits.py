@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from histoclips.classifiers.folds import grouped_folds, groups_per_class
+from histoclips.classifiers.folds import group_counts, grouped_folds
 from histoclips.cohort.config import Evaluation
 from histoclips.errors import InputError, listing
 
@@ -31,6 +31,13 @@ class Split:
     repeat: int
     fold: int
     roles: dict[str, Members]
+
+    def development(self) -> Members:
+        """Training and tuning together."""
+        joined = dict(self.roles["training"])
+        for name, rows in self.roles["tuning"].items():
+            joined[name] = None if rows is None else sorted([*(joined.get(name) or []), *rows])
+        return dict(sorted(joined.items()))
 
     def rows(self, groups: dict[str, str]) -> Iterator[dict[str, object]]:
         for role, members in self.roles.items():
@@ -64,17 +71,21 @@ def _paper_splits(tissues: Sequence[Member], settings: Evaluation, seed: int) ->
 def _patient_repeat(
     tissues: Sequence[Member], folds: int, repeat: int, rng: np.random.Generator
 ) -> list[Split] | None:
-    """None if some fold is left without both classes for training and for tuning."""
-    side = np.array([tissue.label == tissues[0].label for tissue in tissues])
+    """None if some fold is left without every class for training, or two for tuning."""
+    labels, codes = np.unique([tissue.label for tissue in tissues], return_inverse=True)
     groups = np.array([tissue.group for tissue in tissues])
-    outer, splits = grouped_folds(side, groups, folds, rng), []
+    outer, splits = grouped_folds(codes, groups, folds, rng), []
     for fold in range(folds):
         rest = np.flatnonzero(outer != fold)
-        if (spare := groups_per_class(side[rest], groups[rest])) < 2:
+        if (spare := group_counts(codes[rest], groups[rest], len(labels)).min()) < 2:
             return None
-        inner = grouped_folds(side[rest], groups[rest], min(_TUNING_FOLDS, spare), rng)
+        inner = grouped_folds(codes[rest], groups[rest], min(_TUNING_FOLDS, spare), rng)
         options = [(rest[inner != k], rest[inner == k]) for k in rng.permutation(inner.max() + 1)]
-        complete = [parts for parts in options if all(len(set(side[p])) == 2 for p in parts)]
+        complete = [
+            (training, tuning)
+            for training, tuning in options
+            if len(set(codes[training])) == len(labels) and len(set(codes[tuning])) >= 2
+        ]
         if not complete or len(rest) == len(tissues):
             return None
         parts = (*complete[0], np.flatnonzero(outer == fold))
@@ -93,8 +104,9 @@ def _patient_splits(tissues: Sequence[Member], settings: Evaluation, seed: int) 
     if min(counts.values()) < 3:
         raise InputError(
             f"Too few groups to hold any out by '{settings.group_by}': {found}, and each class "
-            "needs 3, one each for training, tuning and test. Add patients, choose another "
-            "evaluation.group_by, or use 'protocol: paper', which tests on its training tissues."
+            "needs 3, one each for training, tuning and test. Add patients, join or leave out "
+            "a rare label (labels.merge, labels.exclude), choose another evaluation.group_by, or "
+            "use 'protocol: paper', which tests on its training tissues."
         )
     total = len({tissue.group for tissue in tissues})
     splits = []

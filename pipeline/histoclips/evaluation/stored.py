@@ -18,7 +18,7 @@ class StoredMeasured(Measured):
     path: Path
 
     def __init__(self, path: Path) -> None:
-        vars(self).update(read_archive(path, [])[0], path=path)
+        vars(self).update(read_archive(path, [])[0], arrays={}, path=path)
 
     @property
     def values(self) -> np.ndarray:  # type: ignore[override]
@@ -49,12 +49,23 @@ class StoredSets(Sets):
 
     @classmethod
     def read(cls, readers: Sequence[Callable[[], np.ndarray]]) -> "StoredSets":
-        singles = (Sets([read()]) for read in readers)
-        moments = [(each.sizes, each.means, each.variances, each.covariances) for each in singles]
+        return cls.joined([cls.moments_of(read()) for read in readers], readers)
+
+    @staticmethod
+    def moments_of(array: np.ndarray) -> tuple[np.ndarray, ...]:
+        single = Sets([array])
+        return single.sizes, single.means, single.variances, single.covariances
+
+    @classmethod
+    def joined(
+        cls, moments: list[tuple[np.ndarray, ...]], readers: Sequence[Callable[[], np.ndarray]] = ()
+    ) -> "StoredSets":
         sizes, means, variances, covariances = map(np.concatenate, zip(*moments, strict=True))
         return cls(_ReadOnDemand(readers), sizes, means.shape[1], means, variances, covariances)
 
     def take(self, index: np.ndarray) -> "StoredSets":
+        if index.dtype == bool and index.all():
+            return self
         arrays = _ReadOnDemand([self.arrays.readers[i] for i in np.arange(len(self))[index]])
         moments = (each[index] for each in (self.means, self.variances, self.covariances))
         return StoredSets(arrays, self.sizes[index], self.width, *moments)

@@ -7,34 +7,47 @@ import numpy as np
 
 from histoclips.archives import read_archive, write_archive
 
+PLACES = "places"  # the array of each nucleus's image, x and y; NaN where it has no position
+
 
 @dataclass
 class Measured:
+    """`values` holds the morphometry, or a table's columns. `arrays` holds the rest, by name."""
+
     names: list[str] = field(default_factory=list)
     values: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    arrays: dict[str, np.ndarray] = field(default_factory=dict)
     files: list[dict[str, str]] = field(default_factory=list)  # name and sha256
     digests: list[str] = field(default_factory=list)  # of each image's or table's content
     skipped: dict[str, str] = field(default_factory=dict)  # why, by file name
     notices: list[str] = field(default_factory=list)
     found: int = 0  # before the cap on nuclei
-    methods: list[str] = field(default_factory=list)
+    methods: list[str] = field(default_factory=list)  # how the nuclei were outlined
+    kinds: list[str] = field(default_factory=list)  # of image: colour, grey, fluorescence
     pixel_sizes: list[float | None] = field(default_factory=list)
-    # Image-level measures for the quality flags: sharpness, diameter and three stain densities.
+    failures: list[str] = field(default_factory=list)  # signs that segmentation has failed
+    blemished: int = 0  # objects on ink, text, dust or folds
+    # For the quality flags: sharpness, diameter, magnification and three stain densities.
     quality: dict[str, float] = field(default_factory=dict)
+    stored: list[str] = field(default_factory=list)  # the arrays in the file at `path`
     path: Path | None = None
 
-    def save(self, path: Path, canvases: np.ndarray | None = None) -> None:
+    def save(self, path: Path) -> None:
         document = {each.name: getattr(self, each.name) for each in fields(self)}
-        del document["values"], document["path"]
-        arrays = {"values": self.values} | ({} if canvases is None else {"canvases": canvases})
-        write_archive(path, document, arrays, compress=False)
+        del document["values"], document["arrays"], document["path"]
+        document["stored"] = list(self.arrays)
+        write_archive(path, document, {"values": self.values} | self.arrays, compress=False)
 
     @classmethod
     def load(cls, path: Path) -> "Measured":
         document, arrays = read_archive(path, ["values"])
         return cls(**document, values=arrays["values"], path=path)
 
-    def canvases(self) -> np.ndarray:
-        """(nuclei, pixels), read on demand: a cohort's canvases do not fit in memory together."""
-        assert self.path is not None
-        return read_archive(self.path, ["canvases"])[1]["canvases"]
+    def has(self, name: str) -> bool:
+        return name in self.arrays or name in self.stored
+
+    def array(self, name: str) -> np.ndarray:
+        """Read on demand: a cohort's canvases do not fit in memory together."""
+        if name in self.arrays or self.path is None:
+            return self.arrays[name]
+        return read_archive(self.path, [name])[1][name]

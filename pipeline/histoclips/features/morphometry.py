@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
 from histoclips.features import kernels
 from histoclips.features.catalogue import BY_NAME, FEATURES
 from histoclips.features.chromatin import Chromatin
-from histoclips.imaging import learned
-from histoclips.imaging.masks import whole_labels
-from histoclips.imaging.nuclei import MARGIN, compact_labels
+from histoclips.imaging.nuclei import MARGIN, compact_labels, whole_labels
 from histoclips.imaging.pixels import as_grey, is_fluorescent, standard_pixels
+from histoclips.imaging.scale import USUAL_DIAMETER, USUAL_MICRONS_PER_PIXEL
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,7 +46,8 @@ def measure_nuclei(
 ) -> "pd.DataFrame":
     """One row of features per nucleus, indexed by its label.
 
-    Lengths are in microns if `microns_per_pixel` is given, and in pixels otherwise.
+    Lengths are in microns if `microns_per_pixel` is given, and in pixels otherwise. The objects of
+    a boolean mask are its 4-connected parts.
     """
     import pandas as pd
 
@@ -56,6 +57,10 @@ def measure_nuclei(
             f"The labels have shape {given.shape} but the image {pixels.shape[:2]}. "
             "Give a label image of the image's size."
         )
+    if microns_per_pixel is not None and not 0 < microns_per_pixel < np.inf:
+        raise ValueError("microns_per_pixel must be above zero.")
+    if given.dtype == bool:
+        given = ndimage.label(given)[0]
     if pixels.ndim == 3 and is_fluorescent(pixels):
         pixels = as_grey(pixels)
     compact, names = compact_labels(whole_labels(given))
@@ -63,8 +68,8 @@ def measure_nuclei(
     present, *patches = kernels.pack_patches(channels, compact, len(names), MARGIN)
     values = np.empty((0, len(FEATURES)))
     if len(present):
-        stretch = learned.MICRONS_PER_PIXEL / microns_per_pixel if microns_per_pixel else 1.0
+        stretch = USUAL_MICRONS_PER_PIXEL / microns_per_pixel if microns_per_pixel else 1.0
         sizes = np.full(len(present), microns_per_pixel or 1.0)
-        diameters = np.full(len(present), learned.DIAMETER * stretch)
+        diameters = np.full(len(present), USUAL_DIAMETER * stretch)
         values = morphometry(Chromatin.of_packed(*patches), sizes, diameters)
     return pd.DataFrame(values, pd.Index(names[present], name="label"), list(BY_NAME))

@@ -1,7 +1,10 @@
 """Measuring one tissue, from its segmented nuclei or from its tables."""
 
 import hashlib
+from collections.abc import Collection
+from dataclasses import dataclass
 from itertools import groupby
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,83 +13,137 @@ from histoclips.cohort.config import Table
 from histoclips.cohort.tabular import column_key
 from histoclips.cohort.tissues import Source
 from histoclips.errors import InputError, note_skipped
-from histoclips.features.canvas import upright_canvas
 from histoclips.features.catalogue import BY_NAME
-from histoclips.features.chromatin import Chromatin
-from histoclips.features.measured import Measured
-from histoclips.features.morphometry import morphometry
-from histoclips.features.tables import read_feature_table
+from histoclips.features.measured import PLACES, Measured
+from histoclips.features.representations import REPRESENTATIONS
+from histoclips.features.tables.reading import FeatureTable, read_feature_table
 from histoclips.imaging.scale import Scale
 from histoclips.imaging.segmented import Segmented
 
+if TYPE_CHECKING:
+    from histoclips.features.chromatin import Chromatin
 
-def measure_images(
-    segmented: Segmented, scale: Scale, *, with_canvases: bool
-) -> tuple[Measured, np.ndarray | None]:
+
+@dataclass(frozen=True)
+class ImageNuclei:
+    """A segmented tissue, made ready for the representations."""
+
+    segmented: Segmented
+    scale: Scale
+    chromatin: list["Chromatin"]  # consecutive nuclei that were normalised together
+    stretch: np.ndarray  # by nucleus: how many times larger than usual its pixels show it
+
+    @classmethod
+    def of(cls, segmented: Segmented, scale: Scale) -> "ImageNuclei":
+        from histoclips.features.chromatin import Chromatin  # tables have no need of Numba
+
+        pictures = segmented.pictures
+        # A field is normalised by itself. One crop says too little, so crops go together.
+        groups = groupby(
+            segmented.nuclei, lambda n: pictures[n.image].method == "crop" or (n.image,)
+        )
+        by_picture = np.array([scale.stretch(p.microns_per_pixel) * p.zoom for p in pictures])
+        stretch = by_picture[[nucleus.image for nucleus in segmented.nuclei]]
+        return cls(segmented, scale, [Chromatin.of(list(group)) for _, group in groups], stretch)
+
+    @property
+    def pixel_sizes(self) -> np.ndarray:
+        return (self.scale.microns_per_pixel or 1.0) / self.stretch
+
+    def morphometry(self) -> np.ndarray:
+        from histoclips.features.morphometry import morphometry
+
+        cuts = np.cumsum([len(chromatin.shapes) for chromatin in self.chromatin])[:-1]
+        sizes, diameters = self.pixel_sizes, self.scale.nucleus_diameter * self.stretch
+        groups = zip(self.chromatin, np.split(sizes, cuts), np.split(diameters, cuts), strict=True)
+        return np.vstack([morphometry(*group) for group in groups])
+
+
+def measure_images(segmented: Segmented, scale: Scale, representations: list[str]) -> Measured:
     pictures = segmented.pictures
+    used = [picture for picture in pictures if picture.found]
+    image_measures = {"sharpness": segmented.sharpness, "magnification": segmented.magnification}
     measured = Measured(
         names=list(BY_NAME),
         values=np.zeros((0, len(BY_NAME))),
         files=segmented.files,
-        digests=[picture.digest for picture in pictures if picture.found],
-        skipped=segmented.skipped,
+        digests=[picture.digest for picture in used],
+        skipped=dict(segmented.skipped),
+        notices=list(dict.fromkeys(segmented.notices)),
         found=round(sum(picture.found / picture.searched_share for picture in pictures)),
-        methods=sorted({picture.method for picture in pictures if picture.found}),
+        methods=sorted({picture.method for picture in used}),
+        kinds=sorted({picture.kind for picture in used or pictures}),
         pixel_sizes=list(dict.fromkeys(picture.microns_per_pixel for picture in pictures)),
-        quality={"sharpness": segmented.sharpness} if segmented.sharpness else {},
+        failures=segmented.failures,
+        blemished=sum(picture.blemished for picture in pictures),
+        quality={name: value for name, value in image_measures.items() if value},
     )
-    side = scale.canvas_side
-    canvases = np.empty((len(segmented.nuclei) * with_canvases, side * side), np.float16)
-    tables, stains, row = [], [], 0
-    # A field is normalised by itself. One crop says too little, so crops are normalised together.
-    for _, group in groupby(
-        segmented.nuclei, lambda n: pictures[n.image].method == "crop" or (n.image,)
-    ):
-        nuclei = list(group)
-        stretch = np.array([scale.stretch(pictures[n.image].microns_per_pixel) for n in nuclei])
-        chromatin = Chromatin.of(nuclei)
-        pixel_sizes = (scale.microns_per_pixel or 1.0) / stretch
-        tables.append(morphometry(chromatin, pixel_sizes, scale.nucleus_diameter * stretch))
-        stains += [chromatin.stain] * len(nuclei)
-        for patch, factor in (
-            zip(chromatin.patches(), stretch, strict=True) if with_canvases else ()
-        ):
-            canvases[row] = upright_canvas(*patch, side, scale.canvas_zoom / factor).ravel()
-            row += 1
-    if tables:
-        measured.values = np.vstack(tables)
-        # Weighted by area, or the fragments of an over-magnified image would hide its large nuclei.
-        areas = measured.values[:, 0]
-        typical = np.quantile(areas, 0.5, weights=areas, method="inverted_cdf")
-        measured.quality["diameter"] = 2 * np.sqrt(typical / np.pi)
-        measured.quality |= zip(("red", "green", "blue"), np.mean(stains, axis=0), strict=True)
-    return measured, canvases if with_canvases else None
+    if not segmented.nuclei:
+        return measured
+    nuclei = ImageNuclei.of(segmented, scale)
+    measured.values = nuclei.morphometry()
+    for name in representations:
+        if (array := REPRESENTATIONS[name].of_images(nuclei)) is not None:
+            measured.arrays[name] = array
+    if "crop" not in measured.methods:
+        measured.arrays[PLACES] = segmented.centres()
+    # Weighted by area, or the fragments of an over-magnified image would hide its large nuclei.
+    areas = measured.values[:, 0]
+    typical = np.quantile(areas, 0.5, weights=areas, method="inverted_cdf")
+    measured.quality["diameter"] = 2 * np.sqrt(typical / np.pi)
+    stains, counts = zip(
+        *((each.stain, len(each.shapes)) for each in nuclei.chromatin), strict=True
+    )
+    measured.quality |= zip(("red", "green", "blue"), np.average(stains, 0, counts), strict=True)
+    return measured
 
 
-def measure_tables(
-    sources: list[Source], tissue: str, settings: Table, cap: int, seed: int
-) -> Measured:
-    measured = Measured(methods=["table"])
-    parts: list[dict[str, np.ndarray]] = []
-    spelling: dict[str, str] = {}
-    for source in sources:
-        try:
-            names, values, notices = read_feature_table(source, tissue, settings)
-        except InputError as error:
-            note_skipped(measured.skipped, source.path.name, str(error))
-            continue
-        spelling = {column_key(name): name for name in names} | spelling
-        parts.append(dict(zip(map(column_key, names), values.T, strict=True)))
-        measured.notices += notices
-        measured.files.append(file_record(source.path))
-        measured.digests.append(hashlib.sha256(values.tobytes()).hexdigest()[:16])
-    if parts:
-        shared = [key for key in parts[0] if all(key in part for part in parts)]
+def _table_arrays(tables: list[FeatureTable], representations: list[str]) -> dict[str, np.ndarray]:
+    arrays, places, images = {}, [], 0
+    for name in representations:
+        parts = [REPRESENTATIONS[name].of_table(table) for table in tables]
+        if len(present := [part for part in parts if part is not None]) == len(parts):
+            arrays[name] = np.vstack(present)
+    for table in tables:
+        centres = (
+            np.full((len(table.values), 2), np.nan) if table.centres is None else table.centres
+        )
+        places.append(np.column_stack([images + table.images, centres]))
+        images += table.images.max() + 1
+    return arrays | {PLACES: np.vstack(places)}
+
+
+@dataclass(frozen=True)
+class TableMeasurer:
+    settings: Table
+    representations: list[str]
+    cap: int
+    seed: int
+    required: Collection[str] = ()  # the columns of a frozen model
+
+    def measure(self, sources: list[Source], tissue: str) -> Measured:
+        measured, tables = Measured(methods=["table"]), []
+        for source in sources:
+            try:
+                tables.append(read_feature_table(source, tissue, self.settings, self.required))
+            except InputError as error:
+                note_skipped(measured.skipped, source.path.name, str(error))
+                continue
+            measured.notices += tables[-1].notices
+            measured.files.append(file_record(source.path))
+            measured.digests.append(hashlib.sha256(tables[-1].values.tobytes()).hexdigest()[:16])
+        if not tables:
+            return measured
+        positions = [{column_key(name): j for j, name in enumerate(t.names)} for t in tables]
+        shared = [key for key in positions[0] if all(key in own for own in positions)]
         if not shared:
             measured.skipped[tissue] = "Its tables share no column. Export them alike."
             return measured
-        values = np.column_stack([np.concatenate([part[key] for part in parts]) for key in shared])
-        kept = np.sort(np.random.default_rng(seed).permutation(len(values))[:cap])
-        measured.names, measured.values = [spelling[key] for key in shared], values[kept]
-        measured.found = len(values)
-    return measured
+        pairs = zip(tables, positions, strict=True)
+        values = np.vstack([table.values[:, [own[key] for key in shared]] for table, own in pairs])
+        kept = np.sort(np.random.default_rng(self.seed).permutation(len(values))[: self.cap])
+        measured.names = [tables[0].names[positions[0][key]] for key in shared]
+        measured.values, measured.found = values[kept], len(values)
+        arrays = _table_arrays(tables, self.representations)
+        measured.arrays = {name: array[kept] for name, array in arrays.items()}
+        return measured

@@ -1,13 +1,19 @@
 """Images that hold one nucleus each."""
 
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 from scipy import ndimage
 
+from histoclips.imaging.colour import Reading
 from histoclips.imaging.nuclei import Nucleus, cut_nucleus, labelled_boxes
 from histoclips.imaging.pixels import GREY_MAX, as_grey, is_fluorescent
-from histoclips.imaging.segment import Segmenter
+from histoclips.imaging.reading import open_rasters
+from histoclips.imaging.scale import Scale
+from histoclips.imaging.segmenters import segmenter_class
+from histoclips.imaging.segmenters.watershed import nuclear_threshold, watershed_labels
 from histoclips.imaging.stain import nuclear_signal
-from histoclips.imaging.watershed import nuclear_threshold, watershed_labels
 
 _JPEG_RINGING = 12 / 255
 
@@ -40,13 +46,17 @@ def _central(labels: np.ndarray) -> int:
     return int(labels[rows[nearest], columns[nearest]]) if distance[nearest] < 0.25 else 0
 
 
-def threshold_labels(pixels: np.ndarray) -> np.ndarray:
+def has_bright_nucleus(pixels: np.ndarray) -> bool:
+    if pixels.ndim == 3:
+        return is_fluorescent(pixels)
+    height, width = pixels.shape
+    middle = pixels[height // 3 : height - height // 3, width // 3 : width - width // 3]
+    return bool(middle.mean() > np.median(_rim(pixels)))
+
+
+def threshold_labels(pixels: np.ndarray, bright: bool | None = None) -> np.ndarray:
     """Objects in a raw crop, at the scale that its own central object suggests."""
-    bright = is_fluorescent(pixels)
-    if pixels.ndim == 2:
-        height, width = pixels.shape
-        middle = pixels[height // 3 : height - height // 3, width // 3 : width - width // 3]
-        bright = bool(middle.mean() > np.median(_rim(pixels)))
+    bright = has_bright_nucleus(pixels) if bright is None else bright
     plain = as_grey(pixels) if bright else pixels
     signal, threshold = nuclear_signal(plain, bright), nuclear_threshold(plain, bright)
     solid = ndimage.binary_fill_holes(ndimage.gaussian_filter(signal, 1) > threshold)
@@ -66,19 +76,36 @@ def threshold_labels(pixels: np.ndarray) -> np.ndarray:
     return np.where(np.isin(objects, objects[split > 0]), owners, 0)
 
 
-def central_nucleus(pixels: np.ndarray, method: str, diameter: float) -> Nucleus | None:
+def central_nucleus(pixels: np.ndarray, scale: Scale, diameter: float) -> Nucleus | None:
     labels = presegmented_labels(pixels)
     if labels is not None:
         label = int(np.bincount(labels.ravel(), labels.ravel() > 0).argmax())
     else:
-        segmenter, label = Segmenter.for_image(pixels, method, diameter), 0
+        # A crop may show no glass, so its exposure is left as it is.
+        kind, label = segmenter_class(scale.segmenter), 0
+        segmenter = kind(kind.look_at(pixels, [pixels], replace(scale, brighten_below=0)), diameter)
         if segmenter.method == "learned":
-            labels = segmenter.labels(segmenter.prepare(pixels))
+            labels = segmenter.outline(segmenter.look.prepare(pixels)).labels
             label = int(labels[labels.shape[0] // 2, labels.shape[1] // 2])
         if labels is None or not label:
-            labels = threshold_labels(pixels)
+            labels = threshold_labels(pixels, scale.fluorescent)
             label = _central(labels)
-        pixels = segmenter.prepare(pixels)
+        pixels = segmenter.look.prepare(pixels)
     if not label:
         return None
     return cut_nucleus(pixels, labels, label, dict(labelled_boxes(labels))[label])
+
+
+def looks_like_crop(path: Path) -> bool:
+    """Whether an image shows one nucleus, and not a field of them."""
+    with open_rasters(path, Reading(crops=True)) as (raster, *_):
+        if (side := max(raster.shape)) > 512:
+            return False
+        pixels = raster.whole()
+    labels, most = presegmented_labels(pixels), 1
+    if labels is None:
+        if side >= 224:
+            return False
+        labels, most = threshold_labels(pixels), 8
+    areas = np.bincount(labels.ravel())[1:]
+    return (side <= 100 and most > 1) or (areas > areas.max(initial=0) / 4).sum() <= most

@@ -1,87 +1,119 @@
-"""The nuclei of a field or slide: tissue detection, overlapping tiles, each nucleus once."""
+"""The nuclei of a field or slide: overlapping tiles, and each nucleus once."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
-from histoclips.imaging import learned
-from histoclips.imaging.geojson import Shape, contains
+from histoclips.cohort.config import Segmentation
+from histoclips.imaging.findings import Found
+from histoclips.imaging.health import Health
+from histoclips.imaging.imported.outlines import Regions
 from histoclips.imaging.nuclei import Nucleus, cut_nucleus, labelled_boxes
-from histoclips.imaging.pixels import as_grey
 from histoclips.imaging.rasters import Box, Raster, tiles
-from histoclips.imaging.segment import Segmenter
-from histoclips.imaging.stain import DENSITY
+from histoclips.imaging.segment import Glance
+from histoclips.imaging.tracing import contours
+from histoclips.imaging.windows import Describe, Window
 
-# In pixels at the segmenter's scale. The overlap is three typical diameters.
-TILE, OVERLAP = 1024, 64
-_LARGEST_TILE = 3072
-
-
-def tissue_mask(overview: np.ndarray, fluorescent: bool) -> np.ndarray:
-    """Pixels that are clearly not empty glass."""
-    if fluorescent:
-        grey = as_grey(overview).astype(float)
-        low, middle = np.percentile(grey, [5, 30])
-        return grey > middle + 4 * (middle - low)
-    darkest = overview.min(axis=2) if overview.ndim == 3 else overview >> 8
-    glass = min(float(DENSITY[int(np.percentile(darkest, 95))]), 0.2)
-    return DENSITY[darkest] > glass + 0.08
+_SEARCH_FACTOR = 10  # a slide is searched until this many times the cap has been found
+_BLEMISH_RINGS = 300  # the most that are kept for the report
 
 
-def tissue_tiles(
-    shape: tuple[int, int], side: int, tissue: np.ndarray, regions: list[Shape] | None
-) -> list[Box]:
-    """The tiles that hold tissue and may touch a region, judged on the overview."""
-    boxes = tiles(shape, side)
-    if len(boxes) == 1:
-        return boxes
-    tissue = ndimage.binary_dilation(tissue)
-    scale = np.array([tissue.shape[0] / shape[0], tissue.shape[1] / shape[1]] * 2)
-    bounds = [(np.vstack(r).min(axis=0), np.vstack(r).max(axis=0)) for r in regions or []]
-
-    def wanted(box: Box) -> bool:
-        top, left, bottom, right = (np.array(box) * scale).astype(int)
-        near_region = regions is None or any(
-            (low <= (box.right, box.bottom)).all() and (high >= (box.left, box.top)).all()
-            for low, high in bounds
-        )
-        return near_region and bool(tissue[top : bottom + 1, left : right + 1].any())
-
-    return list(filter(wanted, boxes))
+def _middle(box: Box) -> tuple[int, int]:
+    return min((box.top + box.bottom) // 2, box.bottom - 1), min(
+        (box.left + box.right) // 2, box.right - 1
+    )
 
 
-def tile_geometry(diameter: float, tile: int = TILE) -> tuple[int, int]:
-    """Tile side and overlap in the image's own pixels."""
-    stretch = 2.0 ** round(np.log2(diameter / learned.DIAMETER))
-    return min(round(tile * stretch), _LARGEST_TILE), round(OVERLAP * max(stretch, 0.5))
+@dataclass(frozen=True)
+class FieldSearch:
+    """Fills in `found` for one picture. `raster` is at the picture's zoom."""
 
+    raster: Raster
+    glance: Glance
+    regions: Regions
+    settings: Segmentation
+    describe: Describe | None
+    found: Found
+    side: int
+    overlap: int
 
-def in_regions(nuclei: list[Nucleus], regions: list[Shape] | None) -> list[Nucleus]:
-    if regions is None or not nuclei:
+    def _keep(self, nuclei: list[Nucleus]) -> None:
+        if nuclei and self.regions != Regions():
+            rows, columns = (
+                np.array([n.centre() for n in nuclei]).T + 0.5
+            ) / self.found.picture.zoom - 0.5
+            inside = self.regions.contain(rows, columns)
+            nuclei = [nucleus for nucleus, wanted in zip(nuclei, inside, strict=True) if wanted]
+        self.found.picture.found += len(nuclei)
+        self.found.sample.add(nuclei)
+
+    def _note_blemishes(self, window: Window) -> None:
+        picture, step = self.found.picture, max(1, round(window.diameter / 6))
+        picture.blemished += window.blemished
+        if window.hidden is not None and len(picture.blemishes) < _BLEMISH_RINGS:
+            corner = (window.box.left, window.box.top)
+            rings = sorted(contours(window.hidden[::step, ::step]), key=len, reverse=True)
+            placed = ((ring * step + corner).astype(int) for ring in rings[:_BLEMISH_RINGS])
+            picture.blemishes += [ring.ravel().tolist() for ring in placed]
+
+    def _tile(self, core: Box) -> list[Nucleus]:
+        """The nuclei whose box is centred in `core`."""
+        window = self.glance.window(self.raster, core.grown(self.overlap, self.raster.shape))
+        self._note_blemishes(window)
+        features = self.describe(window) if self.describe else None
+        (down, across), (height, width), nuclei = window.box[:2], self.raster.shape, []
+        for label, box in labelled_boxes(window.labels):
+            placed = Box(box.top + down, box.left + across, box.bottom + down, box.right + across)
+            if not core.holds(*_middle(placed)):
+                continue
+            cut = 0 in placed[:2] or placed.bottom == height or placed.right == width
+            if cut and not self.settings.keep_border_nuclei:
+                self.found.picture.on_border += 1
+                continue
+            pixels, mask, top, left, *_ = cut_nucleus(window.pixels, window.labels, label, box)
+            around = None if features is None else features[label - 1]
+            nuclei.append(Nucleus(pixels, mask, top + down, left + across, surroundings=around))
         return nuclei
-    rows, columns = np.array([nucleus.centre() for nucleus in nuclei]).T
-    inside = np.zeros(len(nuclei), bool)
-    for region in regions:
-        inside |= contains(region, rows, columns)
-    return [nucleus for nucleus, keep in zip(nuclei, inside, strict=True) if keep]
 
+    def segment(self, cores: list[Box]) -> None:
+        picture = self.found.picture
+        for done, core in enumerate(cores, 1):
+            self._keep(self._tile(core))
+            if max(self.raster.shape) > self.side:
+                picture.searched.append(list(core))
+            if picture.found >= _SEARCH_FACTOR * self.settings.max_nuclei:
+                picture.searched_share = done / len(cores)
+                break
+        self.found.health = sum((Health.of(p, picture.zoom) for p in self.glance.probes), Health())
 
-def tile_nuclei(
-    raster: Raster, segmenter: Segmenter, core: Box, overlap: int
-) -> Iterator[tuple[Nucleus, bool]]:
-    """The nuclei whose box is centred in `core`, and whether the image's border cuts each."""
-    window = core.grown(overlap, raster.shape)
-    pixels = segmenter.prepare(raster.read(window))
-    labels = segmenter.labels(pixels)
-    for label, box in labelled_boxes(labels):
-        top, left, bottom, right = np.add(box, window[:2] * 2).tolist()
-        row, column = (top + bottom) // 2, (left + right) // 2
-        row, column = min(row, bottom - 1), min(column, right - 1)
-        if core.top <= row < core.bottom and core.left <= column < core.right:
-            nucleus = cut_nucleus(pixels, labels, label, box)
-            cut = top == 0 or left == 0 or bottom == raster.shape[0] or right == raster.shape[1]
-            yield (
-                nucleus._replace(top=nucleus.top + window.top, left=nucleus.left + window.left),
-                cut,
-            )
+    def _painted(self, box: Box, nuclei: list[Nucleus]) -> Window:
+        labels = np.zeros(box.shape, np.int32)
+        for label, nucleus in enumerate(nuclei, 1):
+            rows, columns = np.nonzero(nucleus.mask)
+            rows, columns = rows + nucleus.top, columns + nucleus.left
+            inside = box.holds(rows, columns)
+            labels[rows[inside] - box.top, columns[inside] - box.left] = label
+        segmenter = self.glance.segmenter
+        pixels = segmenter.look.prepare(self.raster.read(box))
+        return Window(box, pixels, labels, None, segmenter.look, segmenter.diameter, len(nuclei))
+
+    def take_over(self, nuclei: list[Nucleus]) -> None:
+        """Imported nuclei. Pixels are read only around those that the sample keeps."""
+        self._keep(nuclei)
+        entries, look = self.found.sample.entries, self.glance.segmenter.look
+        places = np.array([_middle(nucleus.box) for nucleus in nuclei]).reshape(-1, 2)
+        row_of = {id(nucleus): row for row, nucleus in enumerate(nuclei)}
+        sampled = np.array([row_of[id(nucleus)] for _, nucleus in entries], int)
+        for core in tiles(self.raster.shape, self.side):
+            own = np.flatnonzero(core.holds(*places[sampled].T))
+            box = core.grown(self.overlap, self.raster.shape)
+            near, features = np.flatnonzero(box.holds(*places.T)), None
+            if len(own) and self.describe:
+                features = self.describe(self._painted(box, [nuclei[row] for row in near]))
+            for k in own.tolist():
+                rank, nucleus = entries[k]
+                pixels = look.prepare(self.raster.read(nucleus.box)).copy()
+                around = None if features is None else features[np.searchsorted(near, sampled[k])]
+                entries[k] = rank, nucleus._replace(pixels=pixels, surroundings=around)
+        seen = sum((Health.of(probe, 1) for probe in self.glance.probes), Health())
+        self.found.health = Health(octaves=seen.octaves, certainty=seen.certainty)

@@ -17,6 +17,7 @@ class Nucleus(NamedTuple):
     top: int = 0
     left: int = 0
     image: int = 0
+    surroundings: np.ndarray | None = None  # its neighbourhood features
 
     @property
     def box(self) -> Box:
@@ -27,6 +28,13 @@ class Nucleus(NamedTuple):
         """(row, column) in the image."""
         rows, columns = np.nonzero(self.mask)
         return self.top + float(rows.mean()), self.left + float(columns.mean())
+
+
+def whole_labels(values: np.ndarray) -> np.ndarray:
+    fractional = values.dtype.kind == "f" and (values != np.floor(values)).any()
+    if values.dtype.kind not in "buif" or values.min() < 0 or fractional:
+        raise ValueError("labels must be whole numbers, with 0 for the background")
+    return values if values.dtype.kind in "ui" else values.astype(np.int64)
 
 
 def compact_labels(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,75 +1,74 @@
-"""Segmenting the nuclei of one field or tile."""
+"""Segmenting an image: its look is judged first, on a few windows and without their blemishes."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from histoclips.imaging import learned
-from histoclips.imaging.pixels import (
-    as_grey,
-    as_rgb,
-    is_fluorescent,
-    resize,
-    standard_pixels,
-    zoomed,
-)
-from histoclips.imaging.stain import nuclear_signal
-from histoclips.imaging.watershed import nuclear_threshold, watershed_labels
+from histoclips.imaging.look import black_fill
+from histoclips.imaging.pixels import standard_pixels
+from histoclips.imaging.rasters import Box, Raster
+from histoclips.imaging.scale import NUCLEUS_MICRONS, USUAL_MICRONS_PER_PIXEL, Scale
+from histoclips.imaging.search import tissue_mask, typical_windows
+from histoclips.imaging.segmenters import segmenter_class, segmenter_name
+from histoclips.imaging.segmenters.base import Segmenter
+from histoclips.imaging.windows import Window, segmented_window
 
-NUCLEUS_MICRONS = learned.DIAMETER * learned.MICRONS_PER_PIXEL
-_SMALLEST_AREA = 0.15  # of the squared typical diameter; smaller objects are debris or grazing cuts
-_TOLERATED_ZOOM = 1.12  # the network was trained on more scale variation than this
+_PROBES, _PROBE_DIAMETERS = 6, 24
+_SWAYING_SHARE = 0.001  # a blemish this large can set the darkest values of its image
 
 
 @dataclass(frozen=True)
-class Segmenter:
-    """The choices made once for an image, so that all of its tiles are treated alike."""
+class Glance:
+    """A first look at an image."""
 
-    method: str
-    diameter: float
-    fluorescent: bool
-    threshold: float
+    segmenter: Segmenter
+    tissue: np.ndarray  # on the overview
+    probes: list[Window]  # the whole image, if that is one tile
 
     @classmethod
-    def for_image(cls, overview: np.ndarray, method: str, diameter: float) -> "Segmenter":
-        fluorescent = is_fluorescent(overview)
-        if method == "auto":
-            method = "learned" if overview.ndim == 3 and not fluorescent else "watershed"
-        threshold = np.inf
-        if method == "watershed":
-            threshold = nuclear_threshold(
-                as_grey(overview) if fluorescent else overview, fluorescent
-            )
-        return cls(method, diameter, fluorescent, threshold)
+    def at(
+        cls,
+        raster: Raster,
+        overview: np.ndarray,
+        scale: Scale,
+        diameter: float,
+        whole: bool = False,
+    ) -> "Glance":
+        kind = segmenter_class(scale.segmenter)
+        fluorescent = kind.is_fluorescent(overview, scale)
+        tissue = tissue_mask(overview, fluorescent)
+        if kind.cleans and not fluorescent:
+            tissue &= ~black_fill(overview)
+        boxes = [Box(0, 0, *raster.shape)]
+        if not whole and max(raster.shape) > kind.tile_geometry(diameter)[0]:
+            side = round(_PROBE_DIAMETERS * diameter)
+            boxes = typical_windows(raster.shape, side, tissue, _PROBES)
+        raws = [raster.read(box) for box in boxes]
 
-    @property
-    def zoom(self) -> float:
-        zoom = learned.DIAMETER / self.diameter
-        return 1.0 if 1 / _TOLERATED_ZOOM < zoom < _TOLERATED_ZOOM else zoom
+        def attempt(blemishes: list[np.ndarray] | None) -> "Glance":
+            segmenter = kind(kind.look_at(overview, raws, scale, blemishes), diameter)
+            pairs = zip(boxes, raws, strict=True)
+            return cls(segmenter, tissue, [segmented_window(segmenter, *pair) for pair in pairs])
 
-    def prepare(self, pixels: np.ndarray) -> np.ndarray:
-        return as_grey(pixels) if self.fluorescent else pixels
+        first = attempt(None)
+        hidden = [
+            np.zeros(probe.labels.shape, bool) if probe.hidden is None else probe.hidden
+            for probe in first.probes
+        ]
+        swayed = np.mean([each.mean() for each in hidden]) > _SWAYING_SHARE
+        return attempt(hidden) if swayed and kind.cleans else first
 
-    def labels(self, pixels: np.ndarray) -> np.ndarray:
-        """Labels 1 to n for prepared pixels."""
-        if self.method == "watershed":
-            signal = nuclear_signal(pixels, self.fluorescent)
-            labels = watershed_labels(signal, self.threshold, self.diameter)
-        else:
-            rgb = 255 - as_rgb(pixels) if self.fluorescent else as_rgb(pixels)
-            rgb = resize(rgb, zoomed(pixels.shape, self.zoom))
-            # Nuclei are split at the finer of the two scales.
-            labels = learned.learned_labels(rgb, max(rgb.shape[:2], pixels.shape[:2]))
-            if labels.shape != pixels.shape[:2]:
-                rows, columns = (
-                    ((np.arange(n) + 0.5) * fine / n).astype(int)
-                    for n, fine in zip(pixels.shape, labels.shape, strict=False)
-                )
-                labels = labels[np.ix_(rows, columns)]
-        kept = np.bincount(labels.ravel()) >= _SMALLEST_AREA * self.diameter**2
-        kept[0] = False
-        return (np.cumsum(kept) * kept).astype(np.int32)[labels]
+    def window(self, raster: Raster, box: Box) -> Window:
+        known = next((probe for probe in self.probes if probe.box == box), None)
+        return known or segmented_window(self.segmenter, box, raster.read(box))
+
+
+def segment_pixels(
+    pixels: np.ndarray, method: str, diameter: float, fluorescent: bool | None
+) -> Window:
+    scale = Scale(None, diameter, 0, 1, segmenter_name(method), fluorescent)
+    return Glance.at(Raster.of(pixels), pixels, scale, diameter, whole=True).probes[0]
 
 
 def segment_nuclei(
@@ -81,15 +80,17 @@ def segment_nuclei(
 ) -> np.ndarray:
     """An integer label image: 0 for background, 1 to n for nuclei.
 
-    `method` is "learned", "watershed", or "auto": learned for H&E, the watershed for grey and
-    fluorescence images. The scale comes from `nucleus_diameter` in pixels, or else from
-    `microns_per_pixel`; with neither, the image is taken to be at 0.25 microns per pixel (40x).
+    `method` is "learned", which "auto" also means, or "watershed". The scale comes from
+    `nucleus_diameter` in pixels, or else from `microns_per_pixel`; with neither, the image is taken
+    to be at 0.25 microns per pixel (40x).
     """
-    if method not in ("auto", "learned", "watershed"):
-        raise ValueError(f"method must be 'auto', 'learned' or 'watershed', not {method!r}.")
-    if any(size is not None and not size > 0 for size in (microns_per_pixel, nucleus_diameter)):
+    if any(
+        size is not None and not 0 < size < np.inf for size in (microns_per_pixel, nucleus_diameter)
+    ):
         raise ValueError("microns_per_pixel and nucleus_diameter must be above zero.")
-    pixels = standard_pixels(rgb)
-    size = microns_per_pixel or learned.MICRONS_PER_PIXEL
-    segmenter = Segmenter.for_image(pixels, method, nucleus_diameter or NUCLEUS_MICRONS / size)
-    return segmenter.labels(segmenter.prepare(pixels))
+    diameter = nucleus_diameter or NUCLEUS_MICRONS / (microns_per_pixel or USUAL_MICRONS_PER_PIXEL)
+    if diameter < 2:
+        raise ValueError(
+            f"At this scale a nucleus is {diameter:.2g} pixels wide: too few to outline."
+        )
+    return segment_pixels(standard_pixels(rgb), method, diameter, None).labels

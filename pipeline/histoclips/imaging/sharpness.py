@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from histoclips.imaging import learned
-from histoclips.imaging.pixels import as_rgb, resize, zoomed
+from histoclips.imaging.pixels import resize, zoomed
+from histoclips.imaging.scale import USUAL_DIAMETER
 
 
 def detail_energy(pixels: np.ndarray, diameter: float) -> np.ndarray:
@@ -12,8 +12,8 @@ def detail_energy(pixels: np.ndarray, diameter: float) -> np.ndarray:
 
     Their ratio is the sharpness: blurring changes a sharp image much and a blurred one little.
     """
-    grey = as_rgb(pixels).mean(axis=2, dtype=np.float32) if pixels.ndim == 3 else pixels / 257
-    zoom = min(1.0, learned.DIAMETER / diameter)
+    grey = pixels @ np.full(3, 1 / 3, np.float32) if pixels.ndim == 3 else pixels / 257
+    zoom = min(1.0, USUAL_DIAMETER / diameter)
     grey = resize(grey.astype(np.float32), zoomed(grey.shape, zoom))
     # The first, slight blur keeps sensor noise from passing as detail.
     planes = (ndimage.gaussian_filter(grey, share * diameter * zoom) for share in (0.035, 0.1))

@@ -1,75 +1,41 @@
 """Segmenting all the images of one tissue, where a bad file costs only that file."""
 
-import hashlib
-import io
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass
 
 import numpy as np
-from PIL import Image
 
 from histoclips.cohort.checksums import file_record
 from histoclips.cohort.config import Segmentation
 from histoclips.cohort.tissues import Source
 from histoclips.errors import InputError, note_skipped
-from histoclips.imaging import fields
+from histoclips.imaging.colour import refuse_mixed_stains
 from histoclips.imaging.crops import central_nucleus
-from histoclips.imaging.geojson import outline, read_shapes
-from histoclips.imaging.masks import mask_objects
-from histoclips.imaging.nuclei import Nucleus
-from histoclips.imaging.pixels import as_rgb, resize, zoomed
-from histoclips.imaging.rasters import Raster, open_rasters
-from histoclips.imaging.reading import read_planes
+from histoclips.imaging.fields import FieldSearch
+from histoclips.imaging.findings import Found, Sample, pixel_digest
+from histoclips.imaging.health import Health
+from histoclips.imaging.imported.masks import read_mask
+from histoclips.imaging.imported.outlines import Regions
+from histoclips.imaging.pixels import displayed, jpeg, resize, zoomed
+from histoclips.imaging.rasters import Box, Raster
+from histoclips.imaging.reading import open_rasters
 from histoclips.imaging.scale import Scale
-from histoclips.imaging.segment import Segmenter
-from histoclips.imaging.segmented import OUTLINE_POINTS, Picture, Segmented
+from histoclips.imaging.search import tissue_tiles
+from histoclips.imaging.segment import Glance
+from histoclips.imaging.segmented import Picture, Segmented
+from histoclips.imaging.segmenters import segmenter_class
 from histoclips.imaging.sharpness import detail_energy
+from histoclips.imaging.tracing import outlines
+from histoclips.imaging.windows import Describe
 
-_SEARCH_FACTOR = 10  # a slide is searched until this many times the cap has been found
-_OVERVIEWS, _OVERVIEW_SIDE = 3, 1100
+_OVERVIEWS, _OVERVIEW_SIDE, _OVERVIEW_BYTES = 12, 1400, 260_000
 _FOCUS_TILES = 8
+_FEWEST_PIXELS = 10  # across a nucleus, for its shape to be more than its pixels' staircase
 
 
-class _Sample:
-    """A seeded, uniform sample of at most `cap` nuclei, in bounded memory."""
-
-    def __init__(self, cap: int, rng: np.random.Generator) -> None:
-        self.cap, self.rng = cap, rng
-        self.entries: list[tuple[float, Nucleus]] = []
-
-    def add(self, nuclei: list[Nucleus]) -> None:
-        self.merge(zip(self.rng.random(len(nuclei)).tolist(), nuclei, strict=True))
-
-    def merge(self, entries: Iterable[tuple[float, Nucleus]]) -> None:
-        self.entries += entries
-        if len(self.entries) > self.cap:
-            self.entries = sorted(self.entries, key=lambda entry: entry[0])[: self.cap]
-
-
-@dataclass
-class _Found:
-    """What one picture gave."""
-
-    picture: Picture
-    sample: _Sample
-    energy: np.ndarray = field(default_factory=lambda: np.zeros(2))
-    overview: np.ndarray | None = None
-
-
-def _digest(pixels: np.ndarray) -> str:
-    return hashlib.sha256(pixels.tobytes()).hexdigest()[:16]
-
-
-def _jpeg(pixels: np.ndarray) -> bytes:
-    if pixels.ndim == 2:  # dim fluorescence would show as black
-        pixels = (pixels * (65535 / max(int(pixels.max()), 1))).astype(np.uint16)
-    small = resize(as_rgb(pixels), zoomed(pixels.shape, min(1, _OVERVIEW_SIDE / max(pixels.shape))))
-    for quality in (80, 50, 25):
-        stream = io.BytesIO()
-        Image.fromarray(small).save(stream, "JPEG", quality=quality)
-        if stream.tell() < 230_000:
-            break
-    return stream.getvalue()
+def _overview_jpeg(pixels: np.ndarray) -> bytes:
+    shape = zoomed(pixels.shape, min(1, _OVERVIEW_SIDE / max(pixels.shape)))
+    return jpeg(resize(displayed(pixels), shape), _OVERVIEW_BYTES)
 
 
 @dataclass(frozen=True)
@@ -77,25 +43,25 @@ class TissueSegmenter:
     settings: Segmentation
     scale: Scale
     crops: bool
-    tile: int = fields.TILE
+    tile: int | None = None  # in pixels; by default the segmenter's own
+    describe: Describe | None = None
 
-    def segment(self, sources: list[Source]) -> tuple[Segmented, list[np.ndarray]]:
-        """The tissue, and each kept nucleus's full outline."""
-        result, energy = Segmented(), np.zeros(2)
+    def segment(self, sources: list[Source]) -> Segmented:
+        result, energy, health = Segmented(), np.zeros(2), Health()
         sample = self._new_sample(0)
         for number, source in enumerate(sources):
             try:
-                read = self._crop_file if self.crops else self._field_file
-                finds = read(source, number)
+                finds = self._file(source, number)
                 result.files += map(file_record, source.files())
             except InputError as error:
-                note_skipped(result.skipped, source.path.name, str(error))
+                note_skipped(result.skipped, source.at_fault(error).name, str(error))
                 continue
             for found in finds:
                 index = len(result.pictures)
                 result.pictures.append(found.picture)
                 sample.merge((rank, n._replace(image=index)) for rank, n in found.sample.entries)
-                energy += found.energy
+                energy, health = energy + found.energy, health + found.health
+                result.notices += found.notices
                 if self.crops and not found.picture.found:
                     note_skipped(
                         result.skipped,
@@ -104,20 +70,30 @@ class TissueSegmenter:
                         "'input: fields' if it shows a field.",
                     )
                 if found.overview is not None and len(result.overviews) < _OVERVIEWS:
-                    result.overviews[index] = _jpeg(found.overview)
-        result.nuclei = sorted(
-            (n for _, n in sample.entries), key=lambda n: (n.image, n.top, n.left)
-        )
+                    result.overviews[index] = _overview_jpeg(found.overview)
+        kept = (nucleus for _, nucleus in sample.entries)
+        result.nuclei = sorted(kept, key=lambda n: (n.image, n.top, n.left))
+        result.outlines = outlines(result.nuclei)
+        result.magnification, result.failures = health.magnification, health.failures()
         if result.pictures:
             result.sharpness = float(np.sqrt(energy[0] / energy[1])) if energy[1] > 0 else 1.0
-        rings = [outline(nucleus) for nucleus in result.nuclei]
-        steps = np.linspace(0, 1, OUTLINE_POINTS, endpoint=False)
-        if rings:
-            result.outlines = np.array([ring[(steps * len(ring)).astype(int)] for ring in rings])
-        return result, rings
+        return result
 
-    def _new_sample(self, *key: int) -> _Sample:
-        return _Sample(self.settings.max_nuclei, np.random.default_rng([self.settings.seed, *key]))
+    def _new_sample(self, *key: int) -> Sample:
+        return Sample(self.settings.max_nuclei, self.settings.seed, *key)
+
+    def _file(self, source: Source, number: int) -> list[Found]:
+        reading = self.scale.reading(crops=self.crops, channel=self.settings.channel)
+        finds = []
+        with open_rasters(source.path, reading) as rasters:
+            for plane, raster in enumerate(rasters):
+                name = source.path.name + (f" page {plane + 1}" if len(rasters) > 1 else "")
+                size, diameter = self._pixel_size(source, raster.microns_per_pixel)
+                picture = Picture(name, raster.shape, size, "", "", source=number, plane=plane)
+                found = Found(picture, self._new_sample(number, plane), notices=raster.notices[:])
+                (self._crop if self.crops else self._field)(source, raster, diameter, found)
+                finds.append(found)
+        return finds
 
     def _pixel_size(self, source: Source, stated: float | None) -> tuple[float | None, float]:
         """The image's pixel size, and the typical nuclear diameter in its pixels."""
@@ -130,69 +106,56 @@ class TissueSegmenter:
             )
         return size, diameter
 
-    def _crop_file(self, source: Source, number: int) -> list[_Found]:
-        planes, stated = read_planes(source.path, crops=True, channel=self.settings.channel)
-        size, diameter = self._pixel_size(source, stated)
-        finds = []
-        for index, pixels in enumerate(planes):
-            shape = (pixels.shape[0], pixels.shape[1])
-            if source.mask:
-                objects = list(mask_objects(source.mask, shape, index))
-                objects.sort(key=lambda each: -each[1].sum())
-                nuclei = [Nucleus(pixels[b.slices], m, b.top, b.left) for b, m in objects[:1]]
-            else:
-                nucleus = central_nucleus(pixels, self.settings.method, diameter)
-                nuclei = [nucleus] if nucleus else []
-            name = source.path.name + (f" page {index + 1}" if len(planes) > 1 else "")
-            picture = Picture(name, shape, size, "crop", _digest(pixels), len(nuclei))
-            finds.append(
-                _Found(picture, self._new_sample(number, index), detail_energy(pixels, diameter))
-            )
-            finds[-1].sample.add(nuclei)
-        return finds
-
-    def _field_file(self, source: Source, number: int) -> list[_Found]:
-        with open_rasters(source.path, self.settings.channel) as rasters:
-            finds = [self._field(source, raster, number, k) for k, raster in enumerate(rasters)]
-        for index, found in enumerate(finds if len(finds) > 1 else []):
-            found.picture.name += f" page {index + 1}"
-        return finds
-
-    def _field(self, source: Source, raster: Raster, number: int, plane: int) -> _Found:
-        size, diameter = self._pixel_size(source, raster.microns_per_pixel)
-        overview = raster.overview()
-        segmenter = Segmenter.for_image(overview, self.settings.method, diameter)
-        method = "mask" if source.mask else segmenter.method
-        picture = Picture(source.path.name, raster.shape, size, method, _digest(overview))
-        found = _Found(picture, self._new_sample(number, plane), overview=overview)
-        regions = read_shapes(source.regions, prefer="annotation") if source.regions else None
-        side, overlap = fields.tile_geometry(diameter, self.tile)
-        tissue = fields.tissue_mask(overview, segmenter.fluorescent)
-        boxes = fields.tissue_tiles(raster.shape, side, tissue, regions)
-        boxes = [boxes[k] for k in found.sample.rng.permutation(len(boxes))]
-        for box in boxes[:_FOCUS_TILES]:
-            found.energy += detail_energy(raster.read(box), diameter)
-
-        def keep(nuclei: list[Nucleus]) -> None:
-            inside = fields.in_regions(nuclei, regions)
-            picture.found += len(inside)
-            found.sample.add(inside)
-
+    def _crop(self, source: Source, raster: Raster, diameter: float, found: Found) -> None:
+        pixels, picture = raster.whole(), found.picture
         if source.mask:
-            objects = mask_objects(source.mask, raster.shape, plane)
-            # Pixels are read afterwards, for the sampled nuclei only.
-            keep([Nucleus(np.empty(0), mask, box.top, box.left) for box, mask in objects])
-            found.sample.entries = [
-                (rank, nucleus._replace(pixels=segmenter.prepare(raster.read(nucleus.box)).copy()))
-                for rank, nucleus in found.sample.entries
-            ]
-            return found
-        for done, box in enumerate(boxes, 1):
-            nuclei = list(fields.tile_nuclei(raster, segmenter, box, overlap))
-            whole = [n for n, cut in nuclei if self.settings.keep_border_nuclei or not cut]
-            picture.on_border += len(nuclei) - len(whole)
-            keep(whole)
-            if picture.found >= _SEARCH_FACTOR * self.settings.max_nuclei:
-                picture.searched_share = done / len(boxes)
-                break
-        return found
+            objects = read_mask(source.mask, raster, picture.plane).nuclei
+            objects.sort(key=lambda each: -each.mask.sum())
+            nuclei = [each._replace(pixels=pixels[each.box.slices]) for each in objects[:1]]
+        else:
+            nucleus = central_nucleus(pixels, self.scale, diameter)
+            nuclei = [nucleus] if nucleus else []
+        picture.method, picture.digest, picture.found = "crop", pixel_digest(pixels), len(nuclei)
+        picture.kind = "colour crops" if pixels.ndim == 3 else "grey crops"
+        found.energy = detail_energy(pixels, diameter)
+        found.sample.add(nuclei)
+
+    def _field(self, source: Source, raster: Raster, diameter: float, found: Found) -> None:
+        picture, kind = found.picture, segmenter_class(self.scale.segmenter)
+        regions = Regions.read(source.regions, raster)
+        imported = read_mask(source.mask, raster, picture.plane) if source.mask else None
+        overview = raster.overview()
+        if kind.cleans and kind.is_fluorescent(overview, self.scale):
+            refuse_mixed_stains(source.path, overview)
+        if kind.cleans and imported is None:
+            picture.zoom = math.ceil(_FEWEST_PIXELS / diameter)
+        zoom = picture.zoom
+        enlarged = raster.enlarged(zoom)
+        glance = Glance.at(enlarged, overview, self.scale, diameter * zoom)
+        look = glance.segmenter.look
+        picture.shape, picture.digest = enlarged.shape, pixel_digest(overview)
+        picture.method, picture.kind = glance.segmenter.method, look.kind
+        found.overview = overview
+
+        side, overlap = kind.tile_geometry(diameter)
+        side = self.tile or side
+        cores = regions.touching(tissue_tiles(raster.shape, side, glance.tissue))
+        cores = [cores[k] for k in found.sample.rng.permutation(len(cores))]
+        for core in cores[:_FOCUS_TILES]:
+            found.energy += detail_energy(raster.read(core), diameter)
+        search = FieldSearch(
+            enlarged,
+            glance,
+            regions,
+            self.settings,
+            self.describe,
+            found,
+            side * zoom,
+            overlap * zoom,
+        )
+        if imported is None:
+            search.segment([Box(*(edge * zoom for edge in core)) for core in cores])
+        else:
+            picture.method = "binary mask" if imported.merged else "mask"
+            found.notices += imported.notices
+            search.take_over(imported.nuclei)

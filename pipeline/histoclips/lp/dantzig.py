@@ -8,6 +8,7 @@ from histoclips.lp.simplex import Matrix
 
 PIVOTS_PER_DIMENSION = 50
 _WIDE, _SHORT_PIVOTS_PER_DIMENSION = 400, 1.5  # where a path gives way to interior points
+_HUGE, _RETURNED = 1e5, 2e-7  # both as multiples of the largest target
 _LARGEST_SUPPORT = 2500  # bounds the workspace; beyond it HiGHS takes over
 
 
@@ -72,10 +73,20 @@ def dantzig_paths(
     *,
     end_together: bool = False,
 ) -> np.ndarray:
-    """Solutions indexed (target, level, column); NaN where the level is infeasible."""
+    """Solutions indexed (target, level, column); NaN where none exists or can be certified."""
+    if not len(levels):
+        return np.empty((len(targets), 0, values.shape[1]))
     matrix, scale = dense_matrix(values, cost)
     solutions = _solve(matrix, targets, levels, end_together)
+    # Scaling the columns leaves the residuals as they are, unless huge terms cancel in them.
+    unit = np.abs(targets).max()
+    cancelling = (
+        max(np.fmax.reduce(solutions, None), -np.fmin.reduce(solutions, None)) > _HUGE * unit
+    )
     solutions /= scale
+    if cancelling:
+        residuals = np.abs(solutions @ values.T - targets[:, None]).max(axis=2)
+        solutions[residuals > levels + _RETURNED * unit] = np.nan
     return solutions
 
 

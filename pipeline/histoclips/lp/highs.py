@@ -7,12 +7,33 @@ from scipy import optimize, sparse
 from histoclips.lp.simplex import Matrix
 
 _STATUS = highspy.HighsModelStatus
+TOLERANCE = 1e-7  # HiGHS's own is 1e-9, but on a copy that it has scaled and pruned
+
+
+def _product(matrix: Matrix, vector: np.ndarray, *, transposed: bool = False) -> np.ndarray:
+    if matrix.factored:
+        return matrix.rows @ (matrix.columns @ vector) + matrix.ridge * vector
+    return (matrix.columns if transposed else matrix.rows) @ vector
+
+
+def is_optimal(
+    matrix: Matrix, target: np.ndarray, level: float, w: np.ndarray, y: np.ndarray
+) -> bool:
+    """Whether w and the multipliers y are both feasible, with no gap between them."""
+    objective, bound = matrix.cost @ np.abs(w), target @ y - level * np.abs(y).sum()
+    prices = np.abs(_product(matrix, y, transposed=True))
+    return bool(
+        np.abs(target - _product(matrix, w)).max() <= level + TOLERANCE
+        and (prices <= matrix.cost * (1 + TOLERANCE) + TOLERANCE).all()
+        and abs(objective - bound) <= 10 * TOLERANCE * (objective + 1e-3)
+    )
 
 
 class WarmDantzig:
     """One HiGHS model whose row bounds change, so that each solve starts from the last basis."""
 
     def __init__(self, matrix: Matrix) -> None:
+        self._matrix = matrix
         self._width = width = len(matrix.cost)
         if matrix.factored:
             # Free variables u = F w keep the model as sparse as the factor.
@@ -36,10 +57,11 @@ class WarmDantzig:
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
         self._highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
+        self._highs.setOptionValue("small_matrix_value", 1e-12)  # smaller entries are dropped
         self._highs.passModel(model)
 
     def solve(self, target: np.ndarray, level: float) -> np.ndarray:
-        """The solution, or NaN where there is none that double precision can reach."""
+        """The solution, or NaN where there is none that can be certified in double precision."""
         rows = np.arange(len(target), dtype=np.int32)
         self._highs.changeRowsBounds(len(rows), rows, target - level, target + level)
         self._highs.run()
@@ -48,8 +70,10 @@ class WarmDantzig:
             self._highs.run()
         if self._highs.getModelStatus() != _STATUS.kOptimal:
             return np.full(self._width, np.nan)
-        parts = np.asarray(self._highs.getSolution().col_value)
-        return parts[: self._width] - parts[self._width : 2 * self._width]
+        solution = self._highs.getSolution()
+        parts, y = np.asarray(solution.col_value), np.asarray(solution.row_dual)[: len(target)]
+        w = parts[: self._width] - parts[self._width : 2 * self._width]
+        return w if is_optimal(self._matrix, target, level, w, y) else np.full(self._width, np.nan)
 
 
 def chebyshev_level(matrix: np.ndarray, target: np.ndarray) -> float:

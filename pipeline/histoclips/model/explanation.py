@@ -5,12 +5,22 @@ from typing import Any
 
 import numpy as np
 
+from histoclips.classifiers.pairs import class_pairs
 from histoclips.classifiers.sets import Sets
-from histoclips.evaluation.caller import Caller
+from histoclips.evaluation.caller import Caller, Prediction
 from histoclips.evaluation.typical import describe
+from histoclips.model.frozen import FrozenModel
 
-COEFFICIENT_COLUMNS = ("method", "term", "feature", "other_feature", "coefficient", "method_weight")
-_RESAMPLES = 200
+COEFFICIENT_COLUMNS = (
+    "method",
+    "term",
+    "feature",
+    "other_feature",
+    "coefficient",
+    "method_weight",
+    "from_label",
+    "toward_label",
+)
 
 
 @dataclass(frozen=True)
@@ -47,19 +57,29 @@ class Explanation:
     interval: np.ndarray  # 95% of the probabilities under resampling of nuclei
 
     @classmethod
-    def of(cls, caller: Caller, vectors: np.ndarray, prevalence: float | None) -> "Explanation":
-        sets, rule = Sets([vectors]), caller.rule
-        contributions = rule.terms(sets)[0] - caller.typical.terms
-        resampled = rule.resampled_scores(vectors, _RESAMPLES, np.random.default_rng(0))
-        bounds = np.quantile(resampled, [0.025, 0.975])
-        points = caller.quality.scaling.points(vectors)
+    def of(
+        cls, model: FrozenModel, caller: Caller, found: Prediction, shares: np.ndarray | None
+    ) -> "Explanation":
+        """Of the score that rises toward the second class of the prediction's contrast."""
+        sets, (pair, sign) = found.nuclei.single, (found.contrast.pair, found.contrast.sign)
+        contributions = sign * (caller.rules[pair].terms(sets)[0] - caller.typical.terms[pair])
+        # Only the pairs of the class whose probability is shown have much say in it.
+        pulls = np.repeat(found.log_odds[:, None], sets.sizes[0], axis=1)
+        for k, classes in enumerate(class_pairs(len(caller.classes))):
+            if found.contrast.second in classes:
+                pulls[k] = caller.rules[k].pulls(sets)
+        resampled = model.resampled_log_odds(caller, found, pulls)
+        probabilities = caller.calibration.probabilities(resampled, shares)[
+            :, found.contrast.second
+        ]
+        points = caller.quality.scaling.points(found.nuclei.vectors)
         return cls(
-            float(rule.scores(sets)[0] - contributions.sum()),
+            float(sign * found.log_odds[pair] - contributions.sum()),
             contributions,
-            describe(sets)[0],
-            rule.pulls(vectors),
+            describe(Sets([found.nuclei.plain]))[0],
+            sign * pulls[pair],
             np.linalg.norm(points - np.median(points, axis=0), axis=1),
-            caller.calibration.probabilities(bounds, prevalence),
+            np.quantile(probabilities, [0.025, 0.975]),
         )
 
     def by_feature(self) -> np.ndarray:
@@ -71,12 +91,17 @@ class Explanation:
 def coefficient_rows(caller: Caller) -> list[dict[str, Any]]:
     """The nonzero coefficients of each rule, on standardised features."""
     rows = []
-    for method, rule in caller.rule.rules.items():
-        names = [caller.space.names[j] for j in rule.scaling.kept]
-        layout = np.vstack([rule.linear, np.triu(rule.quadratic)])
-        for term in ranked_terms(layout):
-            first, second, *_ = [*(names[j] for j in term.features), None]
-            coefficient = layout[term.row, term.column]
-            values = (method, term.kind, first, second, coefficient, caller.rule.weights[method])
-            rows.append(dict(zip(COEFFICIENT_COLUMNS, values, strict=True)))
+    for blend, pair in zip(caller.rules, class_pairs(len(caller.classes)), strict=True):
+        for method, rule in blend.rules.items():
+            names = [caller.space.features[j].name for j in rule.scaling.kept]
+            layout = np.vstack([rule.linear, np.triu(rule.quadratic)])
+            spread = np.vstack([np.zeros(len(names)), np.diag(rule.spread)])
+            terms = [(term, term.kind, layout) for term in ranked_terms(layout)]
+            for term, kind, table in terms + [
+                (t, "own_spread", spread) for t in ranked_terms(spread)
+            ]:
+                first, second, *_ = [*(names[j] for j in term.features), None]
+                values = (method, kind, first, second, table[term.row, term.column])
+                rest = (blend.weights[method], *(caller.classes[code] for code in pair))
+                rows.append(dict(zip(COEFFICIENT_COLUMNS, (*values, *rest), strict=True)))
     return rows

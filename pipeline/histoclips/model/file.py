@@ -5,7 +5,9 @@ import hashlib
 import os
 import zipfile
 import zlib
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -13,19 +15,24 @@ import numpy as np
 from histoclips.archives import read_archive, write_archive
 from histoclips.classifiers.blend import Blend
 from histoclips.classifiers.calibration import Calibration
+from histoclips.classifiers.guard import Guard
 from histoclips.classifiers.quadratic import QuadraticRule
 from histoclips.classifiers.sets import Scaling
 from histoclips.classifiers.tissue_rule import LogCovariance, TissueRule
+from histoclips.cohort.limits import checked_members
 from histoclips.errors import InputError
 from histoclips.evaluation.caller import Caller
+from histoclips.evaluation.origin import Origin
 from histoclips.evaluation.quality import QualityReference
+from histoclips.evaluation.regions import RegionReference
 from histoclips.evaluation.typical import TypicalTissue
-from histoclips.features.space import NamedFeatures, PrincipalComponents
+from histoclips.features.representations import REPRESENTATIONS
+from histoclips.features.space import JoinedSpace
 from histoclips.files import to_json
 from histoclips.imaging.scale import Scale
 from histoclips.model.frozen import FrozenModel, TrainingRecord
 
-FORMAT, FORMAT_VERSION = "histoclips-model", 1
+FORMAT, FORMAT_VERSION = "histoclips-model", 2
 
 # These names and their classes' fields are the format. A change needs a new version and a
 # migration; tests/fixtures holds a model of each version.
@@ -34,8 +41,11 @@ _PARTS: dict[str, Any] = {
     "training": TrainingRecord,
     "scale": Scale,
     "caller": Caller,
-    "named_features": NamedFeatures,
-    "principal_components": PrincipalComponents,
+    "space": JoinedSpace,
+    **REPRESENTATIONS,
+    "guard": Guard,
+    "origin": Origin,
+    "regions": RegionReference,
     "blend": Blend,
     "quadratic_rule": QuadraticRule,
     "tissue_rule": TissueRule,
@@ -48,35 +58,55 @@ _PARTS: dict[str, Any] = {
 _NAMES = {part: name for name, part in _PARTS.items()}
 
 
-def _encode(value: Any, path: str, arrays: dict[str, np.ndarray]) -> Any:
+def _encode(value: Any, path: str, arrays: dict[str, np.ndarray], seen: dict[int, str]) -> Any:
+    """`seen` holds the place of each part so far: the rules of all pairs share some."""
     if isinstance(value, np.ndarray):
         arrays[path] = np.ascontiguousarray(value)
         return {"array": path}
     if type(value) in _NAMES:
+        if id(value) in seen:
+            return {"same": seen[id(value)]}
+        seen[id(value)] = path
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        return {"part": _NAMES[type(value)], **_encode(fields, path, arrays)}
+        return {"part": _NAMES[type(value)], **_encode(fields, path, arrays, seen)}
     if isinstance(value, dict):
-        return {"items": {key: _encode(v, f"{path}.{key}", arrays) for key, v in value.items()}}
+        return {"items": {k: _encode(v, f"{path}.{k}", arrays, seen) for k, v in value.items()}}
+    if isinstance(value, list):
+        return [_encode(item, f"{path}.{k}", arrays, seen) for k, item in enumerate(value)]
     return value
 
 
-def _decode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
-    if not isinstance(value, dict):
-        return value
-    if "array" in value:
-        return arrays[value["array"]]
-    items = {key: _decode(item, arrays) for key, item in value["items"].items()}
-    return _PARTS[value["part"]](**items) if "part" in value else items
+def _decoded(
+    content: Any, arrays: dict[str, np.ndarray], parts: Mapping[str, Callable[..., Any]]
+) -> Any:
+    made: dict[str, Any] = {}
+
+    def decode(value: Any, path: str) -> Any:
+        if isinstance(value, list):
+            return [decode(item, f"{path}.{k}") for k, item in enumerate(value)]
+        if not isinstance(value, dict):
+            return value
+        if "array" in value or "same" in value:
+            return arrays[value["array"]] if "array" in value else made[value["same"]]
+        items = {key: decode(item, f"{path}.{key}") for key, item in value["items"].items()}
+        made[path] = parts[value["part"]](**items) if "part" in value else items
+        return made[path]
+
+    return decode(content, content["part"])
+
+
+def _identifier(content: Any, arrays: dict[str, np.ndarray]) -> str:
+    digest = hashlib.sha256(to_json(content).encode())
+    for array in arrays.values():
+        digest.update(array.tobytes())
+    return digest.hexdigest()[:12]
 
 
 def save_part(path: Path, part: FrozenModel | Caller) -> str:
     """Write a model, or one fold's caller. Returns the identifier of the content."""
     arrays: dict[str, np.ndarray] = {}
-    content = _encode(part, _NAMES[type(part)], arrays)
-    digest = hashlib.sha256(to_json(content).encode())
-    for array in arrays.values():
-        digest.update(array.tobytes())
-    identifier = digest.hexdigest()[:12]
+    content = _encode(part, _NAMES[type(part)], arrays, {})
+    identifier = _identifier(content, arrays)
     header = {"format": FORMAT, "format_version": FORMAT_VERSION, "id": identifier}
     write_archive(path, header | {"content": content}, arrays)
     return identifier
@@ -92,21 +122,29 @@ def load_part(path: Path) -> tuple[Any, str]:
         raise InputError(
             f"{path}: cannot open the model ({error.strerror}). Check the path."
         ) from None
+    damaged = InputError(f"{path}: the model is truncated or damaged. Copy it again.")
     try:
+        with zipfile.ZipFile(path) as archive:
+            checked_members(path, archive)
         header, _ = read_archive(path, [])
         if header["format"] != FORMAT:
             raise foreign
-        if header["format_version"] > FORMAT_VERSION:
+        if (version := header["format_version"]) > FORMAT_VERSION:
             raise InputError(
-                f"{path}: the model has the newer format version {header['format_version']}, and "
+                f"{path}: the model has the newer format version {version}, and "
                 f"this histoclips reads up to {FORMAT_VERSION}. Upgrade histoclips."
             )
-        return _decode(header["content"], read_archive(path)[1]), header["id"]
+        arrays, parts = read_archive(path)[1], _PARTS
+        if _identifier(header["content"], arrays) != header["id"]:
+            raise damaged
+        if version == 1:
+            from histoclips.version1.model import PARTS as parts
+        return _decoded(header["content"], arrays, parts), header["id"]
     except InputError:
         raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, OSError):
-        raise InputError(f"{path}: the model is truncated or damaged. Copy it again.") from None
-    except (KeyError, TypeError, ValueError):
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, MemoryError):
+        raise damaged from None
+    except (LookupError, TypeError, ValueError, AttributeError, SyntaxError, TokenError):
         raise foreign from None
 
 

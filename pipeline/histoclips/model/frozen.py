@@ -6,19 +6,25 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
+
 from histoclips import __version__
 from histoclips.cohort.checksums import file_record
 from histoclips.cohort.tissues import Tissue
-from histoclips.evaluation.caller import Caller
-from histoclips.evaluation.quality import Flag
+from histoclips.evaluation.caller import Caller, Prediction
+from histoclips.evaluation.flags import Flag
 from histoclips.features.measured import Measured
-from histoclips.imaging.learned import WEIGHTS
 from histoclips.imaging.scale import Scale
+from histoclips.imaging.segmenters import segmenter_class
+
+_DRAWS = 1000
 
 
-def current_versions() -> dict[str, str]:
+def current_versions(scale: Scale | None) -> dict[str, str]:
     libraries = ("numpy", "scipy", "scikit-image", "scikit-learn", "onnxruntime")
-    own = {"histoclips": __version__, "segmenter": file_record(WEIGHTS)["sha256"][:12]}
+    own = {"histoclips": __version__, "segmenter": "none"}
+    if scale and (weights := segmenter_class(scale.segmenter).weights):
+        own["segmenter"] = file_record(weights)["sha256"][:12]
     return own | {name: version(name) for name in libraries}
 
 
@@ -28,7 +34,7 @@ class TrainingRecord:
 
     salt: str
     group_by: str
-    counts: list[int]  # tissues of the negative and of the positive class
+    counts: list[int]  # tissues of each class
     groups: int
     hashes: list[str]
 
@@ -80,3 +86,16 @@ class FrozenModel:
     performance: dict[str, Any]  # the held-out figures of `final`
     versions: dict[str, str]
     id: str = ""  # a hash of the content, set when the file is written
+
+    @property
+    def segmenter(self) -> str | None:
+        return self.scale.segmenter if self.scale else None
+
+    def resampled_log_odds(
+        self, caller: Caller, found: Prediction, pulls: np.ndarray
+    ) -> np.ndarray:
+        """(draws, pairs), as other samples of the tissue's nuclei would give, to first order."""
+        covariance = np.atleast_2d(np.cov(pulls, bias=True)) / pulls.shape[1]
+        values, vectors = np.linalg.eigh(covariance)
+        draws = np.random.default_rng(0).standard_normal((_DRAWS, len(values)))
+        return found.log_odds + np.vstack([draws, -draws]) * np.sqrt(values.clip(0)) @ vectors.T

@@ -5,7 +5,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from histoclips.report.figures import PALETTE, new_figure
+from histoclips.report.figures import new_figure
+from histoclips.report.html import PALETTE
 from histoclips.report.wording import METHOD_NAMES
 
 _STYLES = {

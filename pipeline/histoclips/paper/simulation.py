@@ -35,7 +35,7 @@ def simulate(setting: Setting, repeats: int, test_sets: int, seed: int) -> list[
             for count in (SETS_PER_CLASS, SETS_PER_CLASS, test_sets // 2)
         )
         methods = METHODS if setting.panel != "set_size" else ["clips"]
-        scores = {m: s for m, (s,) in method_scores(methods, CLIPS(), training, tuning, test)}
+        scores = {m: s[:, 0] for m, _, s in method_scores(methods, CLIPS(), training, tuning, test)}
         for name, on_mean in (("bayes", False), ("bayes_on_mean", True)):
             rule = BayesRule(laws.means, laws.covariances, on_mean=on_mean).fit()
             scores[name] = rule.decision_function(test)

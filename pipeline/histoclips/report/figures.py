@@ -11,9 +11,9 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from histoclips.classifiers.sets import Scaling, Sets
-from histoclips.report.pictures import NEGATIVE, POSITIVE, diverging
+from histoclips.report.html import PALETTE
+from histoclips.report.pictures import diverging
 
-PALETTE = (NEGATIVE, POSITIVE, "#009e73", "#cc79a7", "#56b4e9", "#e69f00")
 _INK = "#26323f"
 
 matplotlib.rcParams.update(
@@ -52,9 +52,14 @@ def _unit_square(xlabel: str, ylabel: str) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def roc_figure(roc: Any) -> Figure:
+def roc_figure(curves: dict[str, Any], classes: list[str]) -> Figure:
     figure, axes = _unit_square("1 − specificity", "Sensitivity")
-    axes.plot(*roc, color=_INK)
+    for label, curve in curves.items():
+        code = classes.index(label)
+        colour = PALETTE[code % len(PALETTE)] if len(classes) > 2 else _INK
+        axes.plot(*curve, ("-", "--")[code % 2 and len(classes) > 2], color=colour)
+    if len(classes) > 2:
+        axes.legend(axes.lines[1:], [label[:24] for label in curves], fontsize=7, loc="lower right")
     return figure
 
 
@@ -101,15 +106,15 @@ def paper_figure(
     everything: Sets,
     training: Sets,
     test: Sets,
-    positive: np.ndarray,
+    codes: np.ndarray,
     classes: list[str],
-    representation: str,
+    one_unit: bool,
     synthetic: bool,
 ) -> Figure:
     """The four panels of the paper's data example."""
     from histoclips.classifiers.summary import SummarySVM
 
-    if representation != "pca":  # principal components share a unit; named features do not
+    if not one_unit:  # principal components share a unit; named features do not
         scaling = Scaling.fit(everything)
         everything, training, test = (
             Sets([scaling.points(x) for x in sets.arrays]) for sets in (everything, training, test)
@@ -117,9 +122,12 @@ def paper_figure(
     figure, panels = new_figure(8, 7, 2, 2)
     _, *nuclei = _first_two_components(np.vstack(everything.arrays), *everything.arrays)
     summaries = _first_two_components(SummarySVM.summarise(training), SummarySVM.summarise(test))
-    for k, side in enumerate(positive.astype(int)):
-        order = int((positive[:k] == positive[k]).sum())
-        style: dict[str, Any] = {"color": PALETTE[side], "marker": "o^sDv+x*"[order % 8]}
+    for k, side in enumerate(codes):
+        order = int((codes[:k] == side).sum())
+        style: dict[str, Any] = {
+            "color": PALETTE[side % len(PALETTE)],
+            "marker": "o^sDv+x*"[order % 8],
+        }
         label = classes[side] if order == 0 else None
         x, y = nuclei[k][:300].T
         panels[0].scatter(x, y, s=10, alpha=0.6, label=label, **style)

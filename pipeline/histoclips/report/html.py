@@ -10,6 +10,9 @@ import jinja2
 from histoclips import __version__
 from histoclips.report import wording
 
+# Okabe and Ito's colours, which stay apart in every common form of colour blindness.
+PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#e69f00", "#000000", "#b8ab00")
+
 
 def data_uri(content: bytes, kind: str) -> str:
     return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
@@ -24,8 +27,16 @@ def environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters |= {"percent": wording.percent, "number": wording.number}
-    templates.globals |= {"version": __version__, "method_names": wording.METHOD_NAMES}
+    templates.filters |= {
+        "percent": wording.percent,
+        "number": wording.number,
+        "either": wording.either,
+    }
+    templates.globals |= {
+        "version": __version__,
+        "method_names": wording.METHOD_NAMES,
+        "palette": PALETTE,
+    }
     return templates
 
 

@@ -5,18 +5,46 @@ from typing import Any
 
 import numpy as np
 
-from histoclips.classifiers.calibration import INDETERMINATE, sets_needed
+from histoclips.classifiers.calibration import INDETERMINATE
+from histoclips.classifiers.pairs import class_pairs
 from histoclips.cohort.config import Config
 from histoclips.errors import listing
-from histoclips.evaluation import hazards
 from histoclips.evaluation.caller import NOT_EVALUABLE
+from histoclips.evaluation.columns import probability_columns
 from histoclips.model.explanation import ranked_terms
 from histoclips.model.frozen import FrozenModel, current_versions
+from histoclips.report.cohort_warnings import (
+    Tissues,
+    cohort_warnings,
+    group_of,
+    segmentation_failure,
+)
 from histoclips.report.methods_text import methods_paragraph
-from histoclips.report.tissue_data import glossary_of, model_data
+from histoclips.report.tissue_data import model_data
+from histoclips.report.wording import Glossary
 
-Tissues = list[dict[str, Any]]
-_LISTED = ("tissue", "key", "label", "columns", "call", "predicted", "probability", "n_nuclei")
+_LISTED = (
+    "tissue",
+    "key",
+    "label",
+    "columns",
+    "call",
+    "predicted",
+    "probability",
+    "candidates",
+    "n_nuclei",
+)
+_BULKY = {
+    "drivers",
+    "nuclei",
+    "regions",
+    "left_out",
+    "training_scores",
+    "findings",
+    "sentences",
+    "model",
+    "files",
+}
 _MEASURE_WORDS = {"sharpness": "image sharpness", "diameter": "nuclear size"} | {
     colour: f"staining ({colour} density)" for colour in ("red", "green", "blue")
 }
@@ -24,11 +52,16 @@ _SHOWN = 12
 
 
 def brief(tissue: dict[str, Any]) -> dict[str, Any]:
-    """A tissue's figures without the bulky ones."""
-    return {k: v for k, v in tissue.items() if k not in ("drivers", "nuclei", "training_scores")}
+    return {name: value for name, value in tissue.items() if name not in _BULKY}
 
 
-def prediction_rows(tissues: Tissues, model_id: str) -> Tissues:
+def _by_label(tissue: dict[str, Any]) -> dict[str, float | None]:
+    columns = probability_columns(tissue["classes"])
+    return dict(zip(columns, tissue["probabilities"] or [None] * len(columns), strict=True))
+
+
+def prediction_rows(tissues: Tissues, model: FrozenModel) -> Tissues:
+    """The sheet's columns keep their places: those that depend on the labels come after them."""
     rows = []
     for tissue in tissues:
         row = {
@@ -36,10 +69,14 @@ def prediction_rows(tissues: Tissues, model_id: str) -> Tissues:
         }
         row["flags"] = ";".join(flag["code"] for flag in tissue["flags"])
         row["probability_low"], row["probability_high"] = tissue["interval"] or (None, None)
-        row |= {"score": tissue["score"], "label": tissue["label"], "model": model_id}
+        row |= {"score": tissue["score"], "label": tissue["label"], "model": model.id}
         row["report"] = f"reports/tissues/{tissue['key']}.html"
-        carried = tissue["columns"].items()
-        rows.append(row | {f"sheet_{name}" if name in row else name: v for name, v in carried})
+        labelled = {"candidates": ";".join(tissue["candidates"])} | _by_label(tissue)
+        carried = {
+            f"sheet_{name}" if name in row | labelled else name: v
+            for name, v in tissue["columns"].items()
+        }
+        rows.append(row | carried | labelled)
     return rows
 
 
@@ -47,48 +84,32 @@ def _doubt(tissue: dict[str, Any]) -> tuple[int, float]:
     """Sorts the cases that most need a look to the top."""
     disagrees = tissue["label"] in tissue["classes"] and tissue["label"] != tissue["call"]
     reasons = [tissue["call"] == NOT_EVALUABLE, tissue["call"] == INDETERMINATE, disagrees]
-    return [*reasons, bool(tissue["flags"]), True].index(True), abs(
-        (tissue["probability"] or 0.5) - 0.5
-    )
-
-
-def _group(tissue: dict[str, Any], model: FrozenModel) -> str:
-    columns = tissue["columns"]
-    return columns.get(model.training.group_by) or columns.get("patient") or tissue["tissue"]
+    return [*reasons, bool(tissue["flags"]), True].index(True), max(tissue["probabilities"] or [0])
 
 
 def _common(tissues: Tissues, model: FrozenModel, notices: list[str]) -> dict[str, Any]:
     config, classes = Config.from_settings(model.settings), model.caller.classes
-    level, calls = config.calls.error_level, Counter(tissue["call"] for tissue in tissues)
-    labelled = [tissue for tissue in tissues if tissue["label"] in classes]
-    warnings = hazards.duplicate_warnings(
-        {tissue["tissue"]: tissue["digests"] for tissue in tissues}
-    )
-    warnings += hazards.confounding_warnings(
-        [tissue["columns"] for tissue in labelled],
-        [tissue["label"] == classes[1] for tissue in labelled],
-        [_group(tissue, model) for tissue in labelled],
-    )
-    if unsupported := sum(not tissue["level_supported"] for tissue in tissues):
-        warnings.append(
-            f"The training cohort is too small to support error level {level:g} for {unsupported} "
-            f"of these tissues. A call needs {sets_needed(level)} training tissues of each class, "
-            "besides any that are held out. Add tissues, or raise calls.error_level."
-        )
-    if config.evaluation.protocol == "paper":
-        warnings.append(
-            "The paper's protocol tests on nuclei of the tissues that it trained on. Its figures "
-            "say little about new patients; 'protocol: patient' does."
-        )
+    calls = Counter(t["call"] for t in tissues)
+    listed = classes[::-1] if len(classes) == 2 else classes
+    renamed = [
+        column for column in probability_columns(classes) if column.startswith("probability_of_")
+    ]
+    if {"low", "high"} & set(classes):
+        notices = [
+            *notices,
+            f"probability_low and probability_high are an interval, so see {listing(renamed)}.",
+        ]
     methods = sorted({method for tissue in tissues for method in tissue["methods"]})
     flags = [flag for tissue in tissues for flag in tissue["flags"]]
     return {
         "use": "Research use only",
         "synthetic": config.synthetic,
         "classes": classes,
-        "calls": {call: calls[call] for call in (*classes[::-1], INDETERMINATE, NOT_EVALUABLE)},
+        "calls": {call: calls[call] for call in (*listed, INDETERMINATE, NOT_EVALUABLE)},
         "flags": Counter(flag["code"].partition(":")[0] for flag in flags),
-        "warnings": warnings,
+        "failure": segmentation_failure(tissues),
+        "warnings": cohort_warnings(tissues, model, config),
+        "images": model.scale and model.scale.describe(),
         "notices": list(dict.fromkeys([*notices, *(n for t in tissues for n in t["notices"])])),
         "skipped": [flag["message"] for flag in flags if flag["code"].startswith("skipped:")],
         "not_evaluable": [
@@ -104,11 +125,16 @@ def _common(tissues: Tissues, model: FrozenModel, notices: list[str]) -> dict[st
 
 
 def _coefficients(model: FrozenModel) -> dict[str, Any]:
-    """Each term's weight: its sign, and how much it moves the score among training tissues."""
-    caller, glossary = model.caller, glossary_of(model, model.caller)
-    weights = np.sign(caller.rule.coefficients(len(glossary.names))) * caller.typical.term_spread
+    """Each term's weight: its sign, and how much it moves the score among training tissues.
+
+    With more than two labels, each term is shown for the pair in which it weighs most.
+    """
+    caller, glossary = model.caller, Glossary.of(model, model.caller)
+    p, pairs = len(glossary.features), class_pairs(len(caller.classes))
+    by_pair = np.sign([rule.coefficients(p) for rule in caller.rules]) * caller.typical.term_spread
+    strongest = np.abs(by_pair).argmax(axis=0)
+    weights = np.take_along_axis(by_pair, strongest[None], axis=0)[0]
     terms = ranked_terms(weights)
-    p = weights.shape[1]
     return {
         "names": glossary.names,
         "weights": weights.round(4),
@@ -116,6 +142,7 @@ def _coefficients(model: FrozenModel) -> dict[str, Any]:
         "possible": p * (p + 3) // 2,
         "leading": [
             {"words": glossary.term(t.kind, t.features), "weight": weights[t.row, t.column]}
+            | {"labels": [caller.classes[code] for code in pairs[strongest[t.row, t.column]]]}
             for t in terms[:_SHOWN]
         ],
     }
@@ -130,7 +157,7 @@ def cohort_data(
 
 def _drift(tissues: Tissues, model: FrozenModel) -> Tissues:
     """The batch's median shift of each measure, in deviations between training tissues."""
-    glossary, shifts = glossary_of(model, model.caller), {}
+    glossary, shifts = Glossary.of(model, model.caller), {}
     for name, words in _MEASURE_WORDS.items():
         if values := [tissue["shifts"][name] for tissue in tissues if name in tissue["shifts"]]:
             shifts[words] = float(np.median(values))
@@ -151,10 +178,15 @@ def _validation(tissues: Tissues, model: FrozenModel) -> dict[str, Any] | None:
 
     from histoclips.evaluation import metrics
 
-    table = pd.DataFrame(scored).assign(method="final", repeat=1)
-    groups = {tissue["tissue"]: _group(tissue, model) for tissue in scored}
-    summary = metrics.summarise(table, groups, classes[1], model.settings["seed"])
-    return metrics.curves(table, classes) | {"summary": summary, "labelled": len(scored)}
+    table = pd.DataFrame([t | _by_label(t) for t in scored]).assign(method="final", repeat=1)
+    groups = {tissue["tissue"]: group_of(tissue, model) for tissue in scored}
+    return metrics.curves(table, classes) | {
+        "summary": metrics.summarise(table, groups, classes),
+        "by_class": metrics.by_class(table, groups, classes),
+        "labelled": len(scored),
+        "scored": len(scored),
+        "left_out": sum(tissue["label"] in classes for tissue in tissues) - len(scored),
+    }
 
 
 def batch_data(
@@ -171,7 +203,7 @@ def batch_data(
             f"A patient, group, name or image of {listing(seen)} was in training, so these tissues "
             "are no independent test."
         )
-    now = current_versions()
+    now = current_versions(model.scale)
     if any(model.versions[part] != now[part] for part in ("histoclips", "segmenter")):
         data["notices"].append(
             f"The model was trained with histoclips {model.versions['histoclips']} and segmenter "

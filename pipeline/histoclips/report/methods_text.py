@@ -1,21 +1,25 @@
 """A methods paragraph, written from the settings that a model really used."""
 
 from histoclips.cohort.config import Config
-from histoclips.features.space import PrincipalComponents
+from histoclips.imaging.segmenters import segmenter_class
 from histoclips.model.frozen import FrozenModel
 from histoclips.report.wording import METHOD_NAMES
 
-_SEGMENTERS = {
-    "learned": "segmented by a U-Net trained on the TNBC data set (Naylor et al., 2019)",
+_SOURCES = {
     "watershed": "segmented by thresholding and a marker watershed",
     "mask": "taken from the supplied masks",
+    "binary mask": "taken from the supplied binary masks",
     "crop": "taken from images of one nucleus each",
     "table": "read from per-nucleus tables",
 }
 
 
 def _nuclei(model: FrozenModel, config: Config, methods: list[str]) -> str:
-    text = f"Nuclei were {', or '.join(_SEGMENTERS[method] for method in methods) or 'sought'}"
+    ways = (
+        _SOURCES.get(method) or segmenter_class(model.segmenter or "auto").words
+        for method in methods
+    )
+    text = f"Nuclei were {', or '.join(ways) or 'sought'}"
     if model.scale and model.scale.microns_per_pixel:
         text += f", at a typical {model.scale.microns_per_pixel:.3g} µm per pixel"
     elif model.scale:
@@ -24,17 +28,10 @@ def _nuclei(model: FrozenModel, config: Config, methods: list[str]) -> str:
 
 
 def _features(model: FrozenModel) -> str:
-    space = model.caller.space
-    count = len(space.names)
-    if model.scale and isinstance(space, PrincipalComponents):
-        side = model.scale.canvas_side
-        return (
-            f"Each was masked, centred and turned upright on a {side} × {side} canvas, and "
-            f"reduced to {count} principal components "
-            f"({space.explained.sum():.0%} of the variance)."
-        )
-    kind = "shape, intensity and chromatin-texture features" if model.scale else "numeric columns"
-    return f"Each was described by {count} {kind}."
+    parts = ", and ".join(part.words() for part in model.caller.space.parts.values())
+    text = f"Each was described by {parts}."
+    guarded = " Features were mapped to bounded normal scores, and far outliers were left out."
+    return text + guarded * (model.caller.guard is not None)
 
 
 def _evaluation(model: FrozenModel, config: Config) -> str:
@@ -54,23 +51,25 @@ def _evaluation(model: FrozenModel, config: Config) -> str:
 
 
 def methods_paragraph(model: FrozenModel, config: Config, methods: list[str]) -> str:
-    negative, positive = model.caller.classes
+    counts = zip(model.training.counts, model.caller.classes, strict=True)
     used = " and ".join(METHOD_NAMES[name] for name in model.caller.shares)
     how = "the average of " * (len(model.caller.shares) > 1) + used
     how += ", chosen by inner grouped cross-validation" * (config.classifier == "auto")
     sentences = [
         f"The model was trained with histoclips {model.versions['histoclips']} "
         f"(seed {config.seed}) on "
-        f"{model.training.counts[0]} {negative} and {model.training.counts[1]} {positive} "
+        f"{' and '.join(f'{count} {label}' for count, label in counts)} "
         f"{'synthetic ' * config.synthetic}tissues.",
         _nuclei(model, config, methods),
         _features(model),
         f"Tissues were classified by {how}. CLIPS is the covariance-engaged linear programming set "
-        "classifier of Ren, Jung and Qiao.",
+        "classifier of Ren, Jung and Qiao."
+        + " A rule was fitted for each two labels, and their probabilities were coupled."
+        * (len(model.caller.classes) > 2),
         "Probabilities were calibrated on cross-fitted tissue scores, and a call was made where "
-        "class-conditional conformal prediction rejected the other class at level "
+        "class-conditional conformal prediction ruled out every other label at level "
         f"{config.calls.error_level:g}.",
         _evaluation(model, config),
-        "Intervals are 95% bootstrap intervals over groups.",
+        "Intervals are at 95%, and count groups and not tissues.",
     ]
     return " ".join(sentences)

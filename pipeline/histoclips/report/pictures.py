@@ -1,55 +1,38 @@
-"""Pictures of tissue and nuclei, small enough to embed."""
+"""Pictures of nuclei and of scores, small enough to embed."""
 
-import io
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw
 from scipy import ndimage
 
 from histoclips.imaging.nuclei import Nucleus
-from histoclips.imaging.pixels import as_rgb
-from histoclips.imaging.segmented import Segmented
-from histoclips.report.html import data_uri
+from histoclips.imaging.pixels import as_rgb, jpeg
+from histoclips.report.html import PALETTE, data_uri
 
-NEGATIVE, POSITIVE = "#0072b2", "#d55e00"  # Okabe and Ito's blue and vermilion
-_SHEET_NUCLEI, _CELL = 100, 88
-_MOST_OUTLINES = 4000
-_VIEW = 2000  # the width of the coordinates that outlines are drawn in
+CELL = 88
+OUTLINE = "#ffe600"
+_MOST_POINTS = 28
 
 
-@dataclass(frozen=True)
-class View:
-    """A picture, and one SVG path of outlines for each colour."""
-
-    title: str
-    image: str
-    height: int
-    paths: dict[str, str]
-    sheet: bool = False
-    width: int = _VIEW
+def encoded(image: Image.Image, most_bytes: int = 200_000) -> str:
+    return data_uri(jpeg(np.asarray(image), most_bytes), "jpeg")
 
 
-def _encoded(image: Image.Image, quality: int = 85) -> str:
-    stream = io.BytesIO()
-    image.save(stream, "JPEG", quality=quality)
-    return data_uri(stream.getvalue(), "jpeg")
-
-
-def diverging(values: np.ndarray) -> np.ndarray:
-    """RGB for values from -1 (blue) through white to 1 (vermilion)."""
-    low, high = (list(bytes.fromhex(colour[1:])) for colour in (NEGATIVE, POSITIVE))
+def diverging(values: np.ndarray, ends: Sequence[str] = PALETTE[:2]) -> np.ndarray:
+    """RGB for values from -1 (the first colour) through white to 1 (the second)."""
+    low, high = (list(bytes.fromhex(colour[1:])) for colour in ends)
     channels = [np.interp(values, [-1, 0, 1], [a, 255, b]) for a, b in zip(low, high, strict=True)]
     return np.stack(channels, axis=-1).round().astype(np.uint8)
 
 
-def pull_colours(pulls: np.ndarray) -> list[str]:
+def pull_colours(pulls: np.ndarray, ends: Sequence[str]) -> list[str]:
     steps = np.round(4 * pulls / (np.quantile(np.abs(pulls), 0.85) or 1)) / 4
-    return [f"#{colour.tobytes().hex()}" for colour in diverging(steps)]
+    return [f"#{colour.tobytes().hex()}" for colour in diverging(steps, ends)]
 
 
-def _frame(nuclei: list[Nucleus]) -> int:
+def frame_of(nuclei: list[Nucleus]) -> int:
     """One side length for a group of nuclei, so that their sizes can be compared."""
     sides = [max(nucleus.mask.shape) for nucleus in nuclei]
     return math.ceil(min(max(sides), 2 * np.median(sides)))
@@ -64,66 +47,42 @@ def _cell(nucleus: Nucleus, frame: int, white: float) -> Image.Image:
     patch = Image.fromarray(np.where(own, rgb, 0.35 * rgb + 0.65 * ground).astype(np.uint8))
     cell = Image.new("RGB", (frame, frame), (ground,) * 3)
     cell.paste(patch, ((frame - patch.width) // 2, (frame - patch.height) // 2))
-    return cell.resize((_CELL, _CELL), Image.Resampling.BICUBIC)
+    return cell.resize((CELL, CELL), Image.Resampling.BICUBIC)
 
 
-def _cells(nuclei: list[Nucleus], frame: int) -> list[Image.Image]:
+def cells(nuclei: list[Nucleus], frame: int) -> list[Image.Image]:
     white = max(1, *(int(nucleus.pixels.max()) for nucleus in nuclei))
     return [_cell(nucleus, frame, white) for nucleus in nuclei]
 
 
 def thumbnails(nuclei: list[Nucleus]) -> list[str]:
-    return [_encoded(cell) for cell in _cells(nuclei, _frame(nuclei))]
+    return [encoded(cell) for cell in cells(nuclei, frame_of(nuclei))]
 
 
-def _paths(rings: dict[int, np.ndarray], colours: dict[int, str]) -> dict[str, str]:
-    paths: dict[str, str] = {}
-    for row, ring in rings.items():
-        points = ring.round().astype(int)
-        moves = " ".join(map(str, np.diff(points, axis=0).ravel().tolist())).replace(" -", "-")
-        paths[colours[row]] = (
-            paths.get(colours[row], "") + f"M{points[0, 0]} {points[0, 1]}l{moves}z"
-        )
-    return paths
+def svg_path(rings: list[np.ndarray], unit: float = 1, most_points: int = _MOST_POINTS) -> str:
+    """With coordinates in multiples of `unit`, and each step from the point before."""
+    parts = []
+    for ring in rings:
+        points = np.rint(ring[:: len(ring) // most_points + 1] / unit).astype(int)
+        points[1:] -= points[:-1].copy()
+        x, y, *steps = points.ravel().tolist()
+        parts.append(f"M{x} {y}l{' '.join(map(str, steps or [0, 0]))}z")
+    return "".join(parts).replace(" -", "-")
 
 
-def _contact_sheet(segmented: Segmented, colours: dict[int, str]) -> View:
-    rows = list(colours)[:_SHEET_NUCLEI]
-    nuclei = [segmented.nuclei[row] for row in rows]
-    frame, across = _frame(nuclei), 8 if len(rows) <= 32 else 10
-    sheet = Image.new("RGB", (across * _CELL, math.ceil(len(rows) / across) * _CELL), "white")
-    rings = {}
-    for k, (row, nucleus, cell) in enumerate(zip(rows, nuclei, _cells(nuclei, frame), strict=True)):
-        corner = np.array([k % across, k // across])
-        sheet.paste(cell, tuple((corner * _CELL).tolist()))
-        inset = (frame - np.array(nucleus.mask.shape[::-1])) // 2 - (nucleus.left, nucleus.top)
-        rings[row] = ((segmented.outlines[row] + inset) / frame + corner) * _VIEW / across
-    title = f"{len(rows)} of {len(segmented.nuclei)} nuclei"
-    height = round(_VIEW * sheet.height / sheet.width)
-    return View(title, _encoded(sheet), height, _paths(rings, colours), sheet=True)
+def outlined_picture(image: Image.Image, rings: list[np.ndarray], zoom: float, side: int) -> str:
+    """The middle of an image with its outlines, whose coordinates `zoom` takes to its pixels."""
+    picture = image.copy()
+    draw = ImageDraw.Draw(picture)
+    for ring in rings:
+        draw.line((ring * zoom).ravel().tolist(), OUTLINE)
+    left, top = (max(0, (extent - side) // 2) for extent in picture.size)
+    return encoded(
+        picture.crop((left, top, min(left + side, picture.width), min(top + side, picture.height))),
+        40_000,
+    )
 
 
-def tissue_views(segmented: Segmented, colours: dict[int, str]) -> list[View]:
-    """The first few fields, or a sheet of crops. `colours` names the nuclei to outline, by row."""
-    if not segmented.overviews:
-        return [_contact_sheet(segmented, colours)] if colours else []
-    views, rows = [], list(colours)[:: len(colours) // (_MOST_OUTLINES + 1) + 1]
-    for index, jpeg in segmented.overviews.items():
-        picture = segmented.pictures[index]
-        zoom, rings = _VIEW / picture.shape[1], {}
-        for row in rows:
-            if segmented.nuclei[row].image == index:
-                ring = segmented.outlines[row] * zoom
-                # On a whole slide a nucleus is smaller than a screen pixel; draw it as a dot.
-                centre = ring.mean(axis=0)
-                rings[row] = centre + (ring - centre) * max(1, 8 / np.ptp(ring, axis=0).max())
-        image, height = data_uri(jpeg, "jpeg"), round(picture.shape[0] * zoom)
-        views.append(View(picture.name, image, height, _paths(rings, colours)))
-    return views
-
-
-def eigen_image(component: np.ndarray) -> str:
-    """Light where a rise in the component adds chromatin, dark where it takes some away."""
-    side = math.isqrt(len(component))
-    grey = 127.5 * (1 + component.reshape(side, side) / (np.abs(component).max() or 1))
-    return _encoded(Image.fromarray(grey.astype(np.uint8)).resize((_CELL, _CELL)))
+def feature_picture(plane: np.ndarray) -> str:
+    """Light where the plane is above zero, and dark where it is below."""
+    return encoded(Image.fromarray((127.5 * (1 + plane)).astype(np.uint8)).resize((CELL, CELL)))

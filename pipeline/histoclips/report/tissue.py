@@ -1,42 +1,18 @@
-"""A tissue's report page."""
+"""A tissue's report page, and the small pictures of it that the cohort's page shows."""
 
+import io
 from typing import Any
 
 import numpy as np
+from PIL import Image, ImageOps
 
-from histoclips.evaluation.caller import Caller
-from histoclips.features.space import PrincipalComponents
 from histoclips.imaging.segmented import Segmented
 from histoclips.report import pictures
+from histoclips.report.case import Case
+from histoclips.report.galleries import legend_of, tissue_pictures
 from histoclips.report.html import render
 
-_GALLERY = 8
-
-
-def _galleries(data: dict[str, Any], segmented: Segmented | None) -> list[dict[str, Any]]:
-    numbers, pulls = data["nuclei"]["number"], data["nuclei"]["pull"]
-    order, (negative, positive) = np.argsort(pulls, kind="stable"), data["classes"]
-    chosen = {
-        f"Pulling hardest toward {positive}": order[::-1][: min(_GALLERY, (pulls > 0).sum())],
-        f"Pulling hardest toward {negative}": order[: min(_GALLERY, (pulls < 0).sum())],
-        "Most typical of this tissue": np.argsort(data["nuclei"]["distance_from_typical"])[
-            :_GALLERY
-        ],
-    }
-    shown = np.unique(np.concatenate(list(chosen.values()))).tolist()
-    images = {}
-    if segmented:
-        nuclei = [segmented.nuclei[numbers[k] - 1] for k in shown]
-        images = dict(zip(shown, pictures.thumbnails(nuclei), strict=True))
-    return [
-        {
-            "title": title,
-            "nuclei": [
-                {"number": numbers[k], "pull": pulls[k], "image": images.get(k)} for k in rows
-            ],
-        }
-        for title, rows in chosen.items()
-    ]
+_THUMBNAIL, _FAILURE_PICTURE = 72, 400
 
 
 def _position(data: dict[str, Any]) -> dict[str, Any]:
@@ -51,20 +27,34 @@ def _position(data: dict[str, Any]) -> dict[str, Any]:
     return {"classes": classes, "tissue": across(data["score"]), "zero": across(0)}
 
 
-def tissue_page(data: dict[str, Any], segmented: Segmented | None, caller: Caller) -> str:
-    context: dict[str, Any] = {"views": [], "eigen_images": {}}
-    colours: dict[int, str] = {}
+def small_pictures(segmented: Segmented | None) -> dict[str, str]:
+    """A thumbnail, and where segmentation may have failed, the outlines that show it."""
+    if segmented is None or not (segmented.overviews or segmented.nuclei):
+        return {}
+    if not segmented.overviews:
+        return {"thumbnail": pictures.thumbnails(segmented.nuclei[:1])[0]}
+    index, content = next(iter(segmented.overviews.items()))
+    image = Image.open(io.BytesIO(content))
+    if failed := bool(segmented.failures or not segmented.nuclei):
+        rings = [
+            ring
+            for ring, n in zip(segmented.outlines, segmented.nuclei, strict=True)
+            if n.image == index
+        ]
+        zoom = image.width / segmented.pictures[index].shape[1]
+        outlined = pictures.outlined_picture(image, rings, zoom, _FAILURE_PICTURE)
+    image.draft("RGB", (_THUMBNAIL,) * 2)
+    thumbnail = pictures.encoded(ImageOps.fit(image, (_THUMBNAIL,) * 2), 2500)
+    return {"thumbnail": thumbnail} | ({"failure_picture": outlined} if failed else {})
+
+
+def tissue_page(case: Case, data: dict[str, Any]) -> str:
+    context: dict[str, Any] = {"pictured": tissue_pictures(case, data), "feature_pictures": {}}
     if data["score"] is not None:
-        context |= {"galleries": _galleries(data, segmented), "position": _position(data)}
-        rows = (data["nuclei"]["number"] - 1).tolist()
-        colours = dict(zip(rows, pictures.pull_colours(data["nuclei"]["pull"]), strict=True))
-        if isinstance(caller.space, PrincipalComponents):
-            context["eigen_images"] = {
-                feature["name"]: pictures.eigen_image(caller.space.components[feature["index"]])
-                for feature in data["drivers"]["features"]
-            }
-    if segmented:
-        context["views"] = pictures.tissue_views(segmented, colours)
-    pictured = segmented.pictures if segmented else []
-    context["pictured"], context["on_border"] = len(pictured), sum(p.on_border for p in pictured)
+        context |= {"position": _position(data), "colours": legend_of(data).colours}
+        for feature in data["drivers"]["features"]:
+            if (plane := case.caller.space.picture(feature["index"])) is not None:
+                context["feature_pictures"][feature["name"]] = pictures.feature_picture(plane)
+    images = case.segmented.pictures if case.segmented else []
+    context["images"], context["on_border"] = len(images), sum(p.on_border for p in images)
     return render("tissue.html", **data, **context)

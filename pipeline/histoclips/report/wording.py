@@ -3,7 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from histoclips.features.catalogue import BY_NAME
+from histoclips.evaluation.caller import Caller
+from histoclips.features.catalogue import Feature
+from histoclips.model.frozen import FrozenModel
 
 METHOD_NAMES = {
     "clips": "CLIPS",
@@ -29,22 +31,27 @@ def percent(share: float | None) -> str:
     return f"{share:.0%}"
 
 
-def number(value: float | None) -> str:
+def number(value: float | None, digits: int = 3) -> str:
     if value is None:
         return "–"
-    return (f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}").replace("-", "−")
+    return (f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.{digits}g}").replace("-", "−")
 
 
 @dataclass(frozen=True)
 class Glossary:
-    """`own` says that the names are histoclips's morphometry, and not a table's columns."""
-
-    names: list[str]
-    own: bool
+    features: list[Feature]
     microns: bool
 
+    @classmethod
+    def of(cls, model: FrozenModel, caller: Caller) -> "Glossary":
+        return cls(caller.space.features, bool(model.scale and model.scale.microns_per_pixel))
+
+    @property
+    def names(self) -> list[str]:
+        return [feature.name for feature in self.features]
+
     def words(self, index: int) -> str:
-        return BY_NAME[self.names[index]].words if self.own else self.names[index]
+        return self.features[index].words
 
     def term(self, kind: str, features: list[int]) -> str:
         first = self.words(features[0])
@@ -52,14 +59,27 @@ class Glossary:
             return f"How {first} goes with {self.words(features[1])}"
         return f"Variation in {first}" if kind == "spread" else f"Typical {first}"
 
+    def _amount(self, kind: str, index: int, value: float, digits: int = 3) -> tuple[str, str]:
+        """The number and its unit, with the logarithm of a skewed feature undone."""
+        feature = self.features[index]
+        if feature.skewed and kind == "spread":
+            return f"{100 * math.expm1(value):.0f}", "%"
+        return number(
+            math.exp(value) if feature.skewed else value, digits
+        ), f" {feature.unit(self.microns)}".rstrip()
+
     def value(self, kind: str, index: int, value: float) -> str:
-        """Undoes the logarithm of skewed features, and adds the unit."""
         if kind == "pair":
             return f"r = {value:+.2f}".replace("-", "−")
-        feature = BY_NAME[self.names[index]] if self.own else None
-        if feature and feature.skewed:
-            if kind == "spread":
-                return f"± {math.expm1(value):.0%}"
-            value = math.exp(value)
-        unit = feature.unit(self.microns) if feature else ""
-        return f"{'± ' * (kind == 'spread')}{number(value)} {unit}".strip()
+        return "± " * (kind == "spread") + "".join(self._amount(kind, index, value))
+
+    def span(self, kind: str, index: int, low: float, high: float) -> str:
+        if low == high:
+            return self.value(kind, index, low)
+        digits = 4 if self._amount(kind, index, low) == self._amount(kind, index, high) else 3
+        (first, _), (last, unit) = (self._amount(kind, index, end, digits) for end in (low, high))
+        return f"{first} to {last}{unit}"
+
+
+def either(labels: list[str]) -> str:
+    return " or ".join(filter(None, [", ".join(labels[:-1]), *labels[-1:]]))

@@ -1,1 +1,1 @@
-"""One module per rule. Each reads a job's description, calls the stages and writes files."""
+"""One module per rule. Its `run` takes the settings and paths that the rule gives it."""

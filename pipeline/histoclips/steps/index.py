@@ -1,33 +1,49 @@
 """Gather a cohort's or a batch's tissues into predictions.csv and the index page."""
 
+from pathlib import Path
 from typing import Any
 
-from histoclips import layout
 from histoclips.errors import refuse_if_strict
-from histoclips.files import read_json, write_csv, write_json, write_text
+from histoclips.files import read_json, remove, to_json, write_csv, write_text
 from histoclips.model.file import load_model
 from histoclips.report import index_data
 from histoclips.report.index import index_page
 
 
-def run(job: dict[str, Any]) -> None:
-    model, place = load_model(layout.MODEL), job["where"]["place"]
-    tissues = [
-        index_data.brief(read_json(layout.at(layout.REPORT_DATA, place=place, key=key)))
-        for key in job["keys"]
-    ]
-    paper_figure = None
-    if job.get("batch") is None:
-        performance = read_json(layout.at(layout.PERFORMANCE))
-        data = index_data.cohort_data(tissues, model, job["notices"], performance)
-        data["batches"] = job["batches"]
-        if "paper_table" in performance:
-            paper_figure = layout.at(layout.PAPER_FIGURE).read_bytes()
+def _remove_departed(folders: list[Path], keys: set[str]) -> None:
+    for folder in filter(Path.is_dir, folders):
+        for entry in folder.iterdir():
+            if (
+                not entry.name.startswith(".")
+                and (entry.name if entry.is_dir() else entry.stem) not in keys
+            ):
+                remove(entry)
+
+
+def run(
+    job: dict[str, Any],
+    model: Path,
+    reports: list[Path],
+    performance: Path | None,
+    paper_figure: Path | None,
+    tissue_folders: list[Path],
+    predictions: Path,
+    page: Path,
+    data: Path,
+) -> None:
+    frozen = load_model(model)
+    by_key = {tissue["key"]: tissue for share in reports for tissue in read_json(share)}
+    tissues = [by_key[key] for key in job["keys"]]
+    _remove_departed(tissue_folders, set(by_key))
+    if performance:
+        figures = index_data.cohort_data(tissues, frozen, job["notices"], read_json(performance))
+        figures["batches"] = job["batches"]
     else:
-        data = index_data.batch_data(tissues, model, job["notices"], job["batch"])
-    refuse_if_strict(job["strict"], data["skipped"], data["not_evaluable"])
-    rows = index_data.prediction_rows(tissues, model.id)
-    write_text(layout.at(layout.INDEX, place=place), index_page(data, paper_figure))
-    write_json(layout.at(layout.INDEX_DATA, place=place), data)
-    columns = list(dict.fromkeys(column for row in rows for column in row))
-    write_csv(layout.at(layout.PREDICTIONS, place=place), columns, rows)
+        figures = index_data.batch_data(tissues, frozen, job["notices"], job["batch"])
+    refuse_if_strict(job["strict"], figures["skipped"], figures["not_evaluable"])
+    write_text(
+        page, index_page(figures, tissues, paper_figure.read_bytes() if paper_figure else None)
+    )
+    write_text(data, to_json(figures))
+    rows = index_data.prediction_rows(tissues, frozen)
+    write_csv(predictions, list(dict.fromkeys(column for row in rows for column in row)), rows)

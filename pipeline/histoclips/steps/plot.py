@@ -1,22 +1,22 @@
 """Gather the simulation study into its table and figures."""
 
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from histoclips import layout
 from histoclips.files import read_json, write_bytes, write_csv
 from histoclips.paper import figures
 from histoclips.report.figures import rendered
 
 
-def run(job: dict[str, Any]) -> None:
-    rows = [row for key in job["keys"] for row in read_json(layout.at(layout.SIMULATED, key=key))]
-    table = pd.DataFrame(rows)
-    drawn = {f"scenario{k}": figures.scenario_figure(table, k) for k in (1, 2, 3)}
+def run(job: dict[str, Any], errors: list[Path], table: Path, pictures: list[Path]) -> None:
+    rows = [row for part in errors for row in read_json(part)]
+    frame = pd.DataFrame(rows)
+    drawn = {f"scenario{k}": figures.scenario_figure(frame, k) for k in (1, 2, 3)}
     drawn["toy"] = figures.toy_figure()
-    drawn["set_size"] = figures.set_size_figure(table, dependence=False)
-    drawn["dependence"] = figures.set_size_figure(table, dependence=True)
-    for key, figure in drawn.items():
-        write_bytes(layout.at(layout.SIMULATION_FIGURE, key=key), rendered(figure, "png"))
-    write_csv(layout.at(layout.SIMULATION_TABLE), [c for c in rows[0] if c != "x"], rows)
+    drawn["set_size"] = figures.set_size_figure(frame, dependence=False)
+    drawn["dependence"] = figures.set_size_figure(frame, dependence=True)
+    for picture in pictures:
+        write_bytes(picture, rendered(drawn[picture.stem], "png"))
+    write_csv(table, [c for c in rows[0] if c != "x"], rows)

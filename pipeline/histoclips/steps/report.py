@@ -1,48 +1,103 @@
-"""Classify one tissue and write its report."""
+"""Classify a share of the tissues, and write their reports."""
 
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
-from histoclips import layout
 from histoclips.cohort.config import Config
-from histoclips.cohort.tissues import Tissue
+from histoclips.cohort.tissues import Source, Tissue
 from histoclips.evaluation.caller import Caller
-from histoclips.evaluation.splits import Split
 from histoclips.features.measured import Measured
 from histoclips.files import read_json, to_json, write_text
+from histoclips.imaging.geojson import write_outlines
 from histoclips.imaging.segmented import Segmented
 from histoclips.model.file import load_model, load_part
-from histoclips.report.html import environment
-from histoclips.report.tissue import tissue_page
+from histoclips.model.frozen import FrozenModel
+from histoclips.report.case import Case
+from histoclips.report.index_data import brief
+from histoclips.report.nucleus_table import nucleus_table
+from histoclips.report.tissue import small_pictures, tissue_page
 from histoclips.report.tissue_data import tissue_data
+from histoclips.steps.stamps import digest, make_once
 
 
-def warm() -> None:
-    for name in environment().list_templates():
-        environment().get_template(name)
+@dataclass(frozen=True)
+class _Judge:
+    """Who scores a tissue, and which of its nuclei if not all."""
+
+    caller: Caller
+    id: str
+    chosen: list[int] | None = None
 
 
-def _held_out(name: str, parts: list[str]) -> tuple[Caller, list[int] | None] | None:
-    """The first repeat's caller that did not see this tissue, and the nuclei that it scored."""
-    for part, fields in zip(parts, read_json(layout.at(layout.SPLITS)), strict=False):
-        if name in (test := Split(**fields).roles["test"]):
-            return load_part(layout.at(layout.PART_CALLER, key=part))[0], test[name]
-    return None
+def _held_out(splits: Path, fold_models: list[Path]) -> dict[str, tuple[Path, list[int] | None]]:
+    """By tissue: the first repeat's model that did not see it, and the nuclei that it scored."""
+    files = {file.stem: file for folder in fold_models for file in folder.glob("*.npz")}
+    return {
+        name: (files[f"fold{split['fold']}"], chosen)
+        for split in read_json(splits)
+        if split["repeat"] == 1
+        for name, chosen in split["roles"]["test"].items()
+    }
 
 
-def run(job: dict[str, Any]) -> None:
-    model, where = load_model(layout.MODEL), job["where"]
-    tissue, measured = Tissue(**job["tissue"]), Measured.load(layout.at(layout.MEASURED, **where))
-    config = Config.from_settings(model.settings)
-    training = "held_out_by" in job
-    config.calls.prevalence = None if training else job["prevalence"] or config.calls.prevalence
-    held_out = _held_out(tissue.name, job["held_out_by"]) if training else None
-    caller, rows = held_out or (model.caller, None)
-
-    vectors = None if rows is None else caller.space.vectors(measured)[rows]
-    assessment = caller.assess(measured, config.calls, vectors)
-    if not training:
+def _write(
+    job: dict[str, Any],
+    entry: dict[str, Any],
+    model: FrozenModel,
+    judge: _Judge,
+    folders: dict[str, Path],
+) -> None:
+    sources, key = [Source.from_json(source) for source in entry["sources"]], entry["key"]
+    tissue = Tissue(entry["name"], entry["label"], entry["columns"], sources)
+    measured = Measured.load(folders["measured"] / f"{key}.npz")
+    segmented = Segmented.load(folders["segmented"] / f"{key}.npz") if model.scale else None
+    config, batch = Config.from_settings(model.settings), job["batch"]
+    config.calls.prevalence = (
+        None if batch is None else job["prevalence"] or config.calls.prevalence
+    )
+    assessment = judge.caller.assess(measured, config.calls, judge.chosen)
+    if batch is not None:
         assessment.flags.extend(model.training.overlap_flags(tissue, measured))
-    data = tissue_data(tissue, measured, assessment, rows, caller, model, config, job.get("batch"))
-    segmented = Segmented.load(layout.at(layout.SEGMENTED, **where)) if model.scale else None
-    write_text(layout.at(layout.REPORT, **where), tissue_page(data, segmented, caller))
-    write_text(layout.at(layout.REPORT_DATA, **where), to_json(data))
+    case = Case(tissue, measured, segmented, assessment, judge.caller, model, config, batch)
+    data = tissue_data(case)
+    write_text(folders["pages"] / f"{key}.html", tissue_page(case, data))
+    write_text(folders["pages"] / f"{key}.json", to_json(data | small_pictures(segmented)))
+    if segmented:
+        table = nucleus_table(measured, judge.caller.space, data.get("nuclei"))
+        write_outlines(folders["outlines"] / key, segmented, table)
+
+
+def run(
+    job: dict[str, Any],
+    model: Path,
+    splits: Path | None,
+    fold_models: list[Path],
+    segmented: Path,
+    measured: Path,
+    stamps: Path,
+    pages: Path,
+    outlines: Path,
+    done: Path,
+) -> None:
+    frozen, load_fold = load_model(model), cache(load_part)
+    held_out = _held_out(splits, fold_models) if splits else {}
+    folders = {"segmented": segmented, "measured": measured, "pages": pages, "outlines": outlines}
+    settings, briefs = {name: value for name, value in job.items() if name != "tissues"}, []
+    for entry in job["tissues"]:
+        key, judge = entry["key"], _Judge(frozen.caller, frozen.id)
+        if entry["name"] in held_out:
+            file, chosen = held_out[entry["name"]]
+            judge = _Judge(*load_fold(file), chosen)
+        nuclei_from = (stamps / f"{key}.measure").read_text()
+        made_from = digest(settings, entry, nuclei_from, frozen.id, judge.id, judge.chosen)
+        outputs = [pages / f"{key}.html", pages / f"{key}.json"]
+        make_once(
+            stamps / f"{key}.report",
+            made_from,
+            outputs,
+            partial(_write, job, entry, frozen, judge, folders),
+        )
+        briefs.append(brief(read_json(outputs[1])))
+    write_text(done, to_json(briefs))

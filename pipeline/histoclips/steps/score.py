@@ -1,50 +1,64 @@
 """Gather the held-out predictions into tables and curves."""
 
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from histoclips import layout
-from histoclips.evaluation import held_out, metrics
+from histoclips.evaluation import columns, metrics
 from histoclips.files import read_json, write_bytes, write_csv, write_json
-from histoclips.report.figures import paper_figure, rendered
-from histoclips.steps.training import load_dataset, load_splits, training_tissues
+from histoclips.steps.training import load_dataset, load_splits
 
 
-def _paper_figure(job: dict[str, Any]) -> bytes:
-    dataset, split = load_dataset(job), load_splits()[0]
-    projection = dataset.project(dataset.fit_space(list(dataset.members)))
-    everything, positive, _ = projection.select(dict.fromkeys(dataset.members))
-    training, test = (projection.select(split.roles[role])[0] for role in ("training", "test"))
-    config = dataset.config
+def _paper_figure(job: dict[str, Any], cohort: Path, measured: Path, splits: Path) -> bytes:
+    from histoclips.report.figures import paper_figure, rendered
+
+    dataset, split = load_dataset(job, cohort, measured), load_splits(splits)[0]
+    projection = dataset.project(list(dataset.members))
+    everything = projection.select(dict.fromkeys(dataset.members))
+    training, test = (projection.select(split.roles[role]).sets for role in ("training", "test"))
+    one_unit, synthetic = not any(dataset.parts.values()), dataset.config.synthetic
     figure = paper_figure(
-        everything,
-        training,
-        test,
-        positive,
-        dataset.classes,
-        config.representation,
-        config.synthetic,
+        everything.sets, training, test, everything.codes, dataset.classes, one_unit, synthetic
     )
     return rendered(figure, "png")
 
 
-def run(job: dict[str, Any]) -> None:
-    parts = [read_json(layout.at(layout.PART, key=key)) for key in job["parts"]]
-    rows = [row for part in parts for row in part["rows"]]
-    table, classes = pd.DataFrame(rows), job["classes"]
-    groups = {tissue["name"]: tissue["group"] for tissue in training_tissues()}
-    summary = metrics.summarise(table, groups, classes[1], job["settings"]["seed"])
-    performance = metrics.curves(table[table["method"] == "final"], classes)
-    hits = [row for part in parts for row in part["by_size"]]
-    performance |= {"summary": summary, "by_size": metrics.accuracy_by_size(hits)}
-    if job["settings"]["evaluation"]["protocol"] == "paper":
-        wrong = performance["paper_table"] = metrics.misclassified_sets(table)
-        write_csv(layout.at(layout.PAPER_TABLE), list(wrong[0]), wrong)
-        write_bytes(layout.at(layout.PAPER_FIGURE), _paper_figure(job))
-    else:
-        for pattern in (layout.PAPER_TABLE, layout.PAPER_FIGURE):
-            layout.at(pattern).unlink(missing_ok=True)
-    write_csv(layout.at(layout.HELD_OUT), held_out.COLUMNS, rows)
-    write_csv(layout.at(layout.SUMMARY), metrics.COLUMNS, summary)
-    write_json(layout.at(layout.PERFORMANCE), performance)
+def run(
+    job: dict[str, Any],
+    cohort: Path,
+    measured: Path,
+    splits: Path,
+    parts: list[Path],
+    predictions: Path,
+    summary: Path,
+    by_class: Path,
+    performance: Path,
+    paper_table: Path | None,
+    paper_figure: Path | None,
+) -> None:
+    contents, classes = [read_json(part) for part in parts], job["classes"]
+    rows = [row for content in contents for row in content["rows"]]
+    table = pd.DataFrame(rows)
+    final = table[table["method"] == "final"]
+    groups = {tissue["name"]: tissue["group"] for tissue in read_json(cohort)["tissues"]}
+    figures = metrics.curves(final, classes) | {
+        "summary": metrics.summarise(table, groups, classes),
+        "by_class": metrics.by_class(final, groups, classes),
+        "by_size": metrics.accuracy_by_size([hit for each in contents for hit in each["by_size"]]),
+        "scored": final["tissue"].nunique(),
+        "left_out": len(groups) - final["tissue"].nunique(),
+    }
+    if paper_table and paper_figure:
+        wrong = figures["paper_table"] = metrics.misclassified_sets(table)
+        write_csv(paper_table, list(wrong[0]), wrong)
+        write_bytes(paper_figure, _paper_figure(job, cohort, measured, splits))
+    written = (row | {"candidates": ";".join(row["candidates"] or [])} for row in rows)
+    write_csv(
+        predictions,
+        [*columns.HELD_OUT, "candidates", *columns.probability_columns(classes)],
+        written,
+    )
+    write_csv(summary, metrics.COLUMNS, figures["summary"])
+    write_csv(by_class, metrics.CLASS_COLUMNS, figures["by_class"])
+    write_json(performance, figures)

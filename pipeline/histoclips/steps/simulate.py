@@ -1,16 +1,13 @@
 """Run one setting of the simulation study."""
 
+from pathlib import Path
 from typing import Any
 
-from histoclips import layout
 from histoclips.files import write_json
 from histoclips.paper.settings import Setting
 from histoclips.paper.simulation import simulate
-from histoclips.steps.training import warm
-
-__all__ = ["run", "warm"]
 
 
-def run(job: dict[str, Any]) -> None:
+def run(job: dict[str, Any], errors: Path) -> None:
     rows = simulate(Setting(**job["setting"]), job["repeats"], job["test_sets"], job["seed"])
-    write_json(layout.at(layout.SIMULATED, **job["where"]), rows)
+    write_json(errors, rows)

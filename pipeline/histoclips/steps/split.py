@@ -1,9 +1,9 @@
 """Draw the training, tuning and test splits."""
 
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
-from histoclips import layout
 from histoclips.cohort.config import Config
 from histoclips.errors import InputError, refuse_if_strict
 from histoclips.evaluation.dataset import Dataset
@@ -12,17 +12,17 @@ from histoclips.files import to_json, write_csv, write_text
 from histoclips.steps.training import load_measured
 
 
-def run(job: dict[str, Any]) -> None:
-    config, tissues = Config.from_settings(job["settings"]), load_measured()
+def run(job: dict[str, Any], cohort: Path, measured: Path, splits: Path, table: Path) -> None:
+    config, tissues = Config.from_settings(job["settings"]), load_measured(cohort, measured)
     dataset = Dataset.of(config, job["classes"], tissues)
-    skipped = [cause for _, measured in tissues for cause in measured.skipped.values()]
+    skipped = [cause for _, own in tissues for cause in own.skipped.values()]
     refuse_if_strict(job["strict"], skipped, dataset.unusable)
     try:
-        splits = make_splits(list(dataset.members.values()), config.evaluation, config.seed)
+        drawn = make_splits(list(dataset.members.values()), config.evaluation, config.seed)
     except InputError as error:
         lost = [f"Tissue '{name}' has no usable nuclei." for name in dataset.unusable]
         raise InputError(*skipped, *lost, *error.problems) from None
     groups = {name: member.group for name, member in dataset.members.items()}
-    rows = (row for split in splits for row in split.rows(groups))
-    write_csv(layout.at(layout.SPLIT_TABLE), COLUMNS, rows)
-    write_text(layout.at(layout.SPLITS), to_json([asdict(split) for split in splits]))
+    rows = (row for split in drawn for row in split.rows(groups))
+    write_csv(table, COLUMNS, rows)
+    write_text(splits, to_json([asdict(split) for split in drawn]))

@@ -1,44 +1,47 @@
-"""Removing, at the start of a run, whatever could pass for a current result and is not."""
+"""At the start of a run: if it then fails or is killed, summaries are missing and not stale."""
 
-import shutil
-from collections.abc import Iterable
 from pathlib import Path
 
 from histoclips import layout
-from histoclips.files import PARTIAL_SUFFIX
+from histoclips.files import PARTIAL_SUFFIX, remove
+from histoclips.version1.results import take_over
 from histoclips.workflow.plan import Plan
+from histoclips.workflow.terminal import show_lines
 
+_EVALUATION = (
+    layout.HELD_OUT,
+    layout.SUMMARY,
+    layout.BY_CLASS,
+    layout.PAPER_TABLE,
+    layout.PAPER_FIGURE,
+)
 _SUMMARIES = (layout.PREDICTIONS, layout.INDEX, layout.INDEX_DATA)
 
 
-def _remove(path: Path) -> None:
-    if path.is_dir():
-        shutil.rmtree(path)
-    else:
-        path.unlink(missing_ok=True)
+def _remove_older(results: Path, outputs: list[str], causes: list[str]) -> None:
+    times = (path.stat().st_mtime_ns for name in causes if (path := results / name).exists())
+    newest = max(times, default=0)
+    for path in (results / name for name in outputs):
+        if path.exists() and path.stat().st_mtime_ns < newest:
+            remove(path)
 
 
-def _remove_departed_tissues(plan: Plan, place: str) -> None:
-    for job in Path(layout.job("report", place)).parent.glob("*.json"):
-        if job.stem not in plan.tissues[place]:
-            for pattern in layout.TISSUE_FILES:
-                _remove(layout.at(pattern, place=place, key=job.stem))
-            for step in ("segment", "measure", "report"):
-                _remove(Path(layout.job(step, place, job.stem)))
+def clear_stale(plan: Plan) -> None:
+    results = Path(plan.results)
+    show_lines("Note", filter(None, [take_over(results, list(plan.shares))]))
 
+    def jobs(step: str, place: str) -> list[str]:
+        return [layout.job(step, place, part) for part in plan.shares[place]]
 
-def clear_stale(plan: Plan, outputs_to_redo: Iterable[str]) -> None:
-    """If the run then fails or is killed, results are missing and not out of date."""
-    _remove(Path(layout.FAILURES))
-    outputs = set(outputs_to_redo)
-    if outputs & {layout.MODEL, layout.SUMMARY}:  # even if this run's target stops there
-        outputs |= {pattern.format(place=place) for pattern in _SUMMARIES for place in plan.tissues}
-    for output in outputs:
-        if not output.startswith("work/"):
-            _remove(Path(output))
-    for place in plan.tissues:
-        _remove_departed_tissues(plan, place)
-        leftovers = [f"{place}{folder}/**/" for folder in layout.OWN_FOLDERS] + [place]
-        for prefix in leftovers:
-            for partial in Path().glob(f"{prefix}.*.????????{PARTIAL_SUFFIX}"):
-                _remove(partial)
+    model = [layout.MODEL]
+    if plan.trains:
+        evaluation = [*map(layout.job, ("survey", "cohort", "split", "score")), *jobs("nuclei", "")]
+        model = [*evaluation, layout.job("fit")]
+        _remove_older(results, list(_EVALUATION), evaluation)
+        _remove_older(results, [layout.MODEL, layout.COEFFICIENTS], model)
+    for place in plan.shares:
+        own = [*jobs("nuclei", place), *jobs("report", place), layout.job("index", place)]
+        _remove_older(results, [name.format(place=place) for name in _SUMMARIES], model + own)
+        for prefix in (place, *(f"{place}{folder}/**/" for folder in layout.OWN_FOLDERS)):
+            for partial in results.glob(f"{prefix}.*.????????{PARTIAL_SUFFIX}"):
+                remove(partial)

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from histoclips.cohort import paths
 from histoclips.cohort.config import Config
-from histoclips.cohort.tissues import Cohort, Source
+from histoclips.cohort.tissues import Cohort
 from histoclips.crashes import supervised
 from histoclips.errors import InputError
 
@@ -14,24 +14,17 @@ _EXIT_FIELDS, _EXIT_CROPS = 10, 11
 _KIND_WORDS = {"nuclei": "one nucleus per image", "fields": "fields or slides", "table": "tables"}
 
 
-def probe_sources(cohort: Cohort, count: int) -> list[Source]:
-    """A few files, spread over the tissues whatever the order of the sheet."""
-    tissues = sorted((t for t in cohort.tissues if t.sources), key=lambda tissue: tissue.name)
-    picks = [(tissues[k * len(tissues) // count], k) for k in range(count if tissues else 0)]
-    return list(dict.fromkeys(tissue.sources[k % len(tissue.sources)] for tissue, k in picks))
-
-
 def _detect_input(cohort: Cohort) -> str:
     tables = {paths.is_table(source.path) for t in cohort.tissues for source in t.sources}
     if tables == {True, False}:
         raise InputError(f"{cohort.origin}: mixes tables with images. Use one kind throughout.")
     if True in tables:
         return "table"
-    from histoclips.imaging.scale import looks_like_crop
+    from histoclips.imaging.crops import looks_like_crop
 
     def vote() -> int:
         votes: Counter[bool] = Counter()
-        for source in probe_sources(cohort, _KIND_PROBES):
+        for source in cohort.spread_sources()[:_KIND_PROBES]:
             with suppress(InputError):
                 votes[looks_like_crop(source.path)] += 1
         return _EXIT_CROPS if votes[True] > votes[False] else _EXIT_FIELDS

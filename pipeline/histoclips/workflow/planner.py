@@ -1,33 +1,38 @@
-"""Turning a request into job descriptions.
+"""Turning a request into job descriptions, which alone decide what runs again.
 
-A description is an input of its rule and is rewritten only when it changes. It holds the settings,
-file fingerprints and code version that the job depends on, so exactly the affected jobs run again.
+A description is an input of its rule, and is rewritten only when it changes. It holds the settings,
+the fingerprints of the files and the stage's version. Within a job, a tissue is redone only if its
+own part of these has changed (steps/stamps.py).
 """
 
-import hashlib
 import os
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from histoclips import layout
+from histoclips import __version__, layout
 from histoclips.cohort.checksums import Fingerprints
-from histoclips.cohort.tissues import Cohort, Source, Tissue
+from histoclips.cohort.tissues import Cohort, Source
+from histoclips.features.representations import wanted_names
 from histoclips.files import plain, read_json, to_json, write_bytes
 from histoclips.paper.settings import all_settings
-from histoclips.workflow.code_versions import code_version
-from histoclips.workflow.input_kind import probe_sources
-from histoclips.workflow.plan import Plan
+from histoclips.stages import STAGE_VERSIONS
+from histoclips.workflow.plan import Plan, Share
 from histoclips.workflow.request import Request
-from histoclips.workflow.results_folder import batch_places
+from histoclips.workflow.results_folder import batch_places, claim_results
+from histoclips.workflow.shares import Load, divide
+from histoclips.workflow.terminal import show_lines
 
-SCALE_PROBES = 8
-_PAPER_REPEATS_PER_JOB = 25
-
-
-def _write_if_changed(path: Path, content: bytes) -> None:
-    if not path.exists() or path.read_bytes() != content:
-        write_bytes(path, content)
+_PAPER_REPEATS_PER_JOB, _TISSUE_FOLDS_PER_JOB, _MOST_FOLDS_PER_JOB = 25, 250, 5
+_CAPPED_MEGABYTES = 5
+_SURVEYED = {
+    "method",
+    "illumination",
+    "white_level",
+    "microns_per_pixel",
+    "nucleus_diameter",
+    "channel",
+}
 
 
 class _Planner:
@@ -38,64 +43,104 @@ class _Planner:
         images, paper = self.config.input != "table", self.config.evaluation.protocol == "paper"
         self.plan = Plan(str(self.results), request.training is not None, images, paper)
 
-    def add(self, step: str, place: str = "", key: str = "all", **description: Any) -> None:
-        description |= {"where": {"place": place, "key": key}, "code": code_version(step)}
-        content, path = to_json(description).encode(), layout.job(step, place, key)
-        self.plan.versions[path] = hashlib.sha256(content).hexdigest()[:12]
-        _write_if_changed(self.results / path, content)
+    def write(self, name: str, content: bytes) -> None:
+        path = self.results / name
+        if not path.exists() or path.read_bytes() != content:
+            write_bytes(path, content)
+
+    def add(
+        self, step: str, description: dict[str, Any], place: str = "", part: str = "all"
+    ) -> None:
+        versioned = description | {"version": STAGE_VERSIONS.get(step)}
+        self.write(layout.job(step, place, part), to_json(versioned).encode())
 
     def describe(self, source: Source) -> dict[str, Any]:
         return plain(vars(source)) | {"content": list(map(self.fingerprints.of, source.files()))}
 
     def survey(self, cohort: Cohort) -> None:
-        """The scale is estimated once. It stands while half the files it rests on are unchanged."""
-        shaping = {"method", "microns_per_pixel", "nucleus_diameter", "channel"}
-        job = {
-            "settings": self.config.segmentation.model_dump(include=shaping),
+        """What was decided stands while half the files that it rests on are unchanged."""
+        sources = [self.describe(source) for source in cohort.spread_sources()]
+        same = {
+            "settings": self.config.segmentation.model_dump(include=_SURVEYED),
             "crops": self.config.input == "nuclei",
-            "probes": [self.describe(source) for source in probe_sources(cohort, SCALE_PROBES)],
+            "sizes_in_sheet": sorted({bool(source["microns_per_pixel"]) for source in sources}),
+            "version": STAGE_VERSIONS["survey"],
         }
-        if (path := self.results / layout.job("survey")).exists():
-            earlier = read_json(path)
-            present = {str(s.path): s for tissue in cohort.tissues for s in tissue.sources}
-            unchanged = sum(
-                probe["path"] in present and self.describe(present[probe["path"]]) == probe
-                for probe in earlier["probes"]
-            )
-            same = all(earlier[key] == job[key] for key in ("settings", "crops"))
-            if same and 2 * unchanged >= len(earlier["probes"]):
-                job["probes"] = earlier["probes"]
-        self.add("survey", **job)  # type: ignore[arg-type]
-
-    def tissue(self, place: str, tissue: Tissue, **reporting: Any) -> None:
-        config, key = self.config, tissue.key
-        sources = [self.describe(source) for source in tissue.sources]
-        if self.plan.images:
-            settings, crops = config.segmentation.model_dump(), config.input == "nuclei"
-            self.add("segment", place, key, sources=sources, settings=settings, crops=crops)
-            measuring: dict[str, Any] = {"canvases": config.representation == "pca"}
-        else:
-            measuring = {
-                "sources": sources,
-                "name": tissue.name,
-                "table": config.table.model_dump(),
-            }
-            measuring["cap_and_seed"] = [config.segmentation.max_nuclei, config.segmentation.seed]
-        self.add("measure", place, key, missing=tissue.missing, **measuring)
-        described = {"name": tissue.name, "label": tissue.label, "columns": tissue.columns}
-        self.add("report", place, key, tissue=described, **reporting)
-        size = sum(
-            os.path.getsize(source.path) for source in tissue.sources if source.path.exists()
+        path = self.results / layout.job("survey")
+        earlier = (
+            read_json(path) if path.exists() and (self.results / layout.SCALE).exists() else {}
         )
-        self.plan.tissues[place][key] = round(size / 1e6, 1)
+        if all(earlier.get(key) == value for key, value in same.items()):
+            present = {source["path"]: source for source in sources}
+            unchanged = sum(present.get(source["path"]) == source for source in earlier["sources"])
+            if 2 * unchanged >= len(earlier["sources"]):
+                return
+        self.add("survey", same | {"sources": sources})
 
-    def cohort(self, place: str, cohort: Cohort, index: dict[str, Any], **reporting: Any) -> None:
-        self.plan.tissues[place] = {}
-        for tissue in cohort.tissues:
-            self.tissue(place, tissue, **reporting)
-        keys = list(self.plan.tissues[place])
+    def nuclei_settings(self) -> dict[str, Any]:
+        config, model = self.config, self.request.model
+        segment = {"settings": config.segmentation.model_dump(), "crops": config.input == "nuclei"}
+        measure: dict[str, Any] = {"representations": wanted_names(config)}
+        if not self.plan.images:
+            segment, required = {}, model.caller.space.columns() if model else []
+            measure |= {"table": config.table.model_dump(), "required": required}
+            measure |= {"cap": config.segmentation.max_nuclei, "seed": config.segmentation.seed}
+        stages = {"segment": segment, "measure": measure}
+        return {stage: own | {"version": STAGE_VERSIONS[stage]} for stage, own in stages.items()}
+
+    def notice_deleted(self, place: str, shares: dict[str, list[Load]]) -> None:
+        """A job's receipt stands for its tissues' files, so it goes if one of them has."""
+        expected = [
+            (layout.NUCLEI_DONE, layout.MEASURED, ".npz"),
+            (layout.NUCLEI_DONE, layout.STAMPS, ".measure"),
+        ]
+        expected += [(layout.NUCLEI_DONE, layout.SEGMENTED, ".npz")] * self.plan.images
+        expected += [(layout.REPORTS_DONE, layout.PAGES, suffix) for suffix in (".html", ".json")]
+        for receipt, pattern, suffix in expected:
+            folder = self.results / pattern.format(place=place)
+            present = set(os.listdir(folder)) if folder.is_dir() else set()
+            for part, loads in shares.items():
+                if any(load.tissue.key + suffix not in present for load in loads):
+                    (self.results / receipt.format(place=place, part=part)).unlink(missing_ok=True)
+
+    def cohort(
+        self, place: str, cohort: Cohort, batch: str | None, batches: dict[str, str]
+    ) -> None:
+        shares = divide([Load.of(tissue, self.config.input) for tissue in cohort.tissues])
+        reporting = {"batch": batch, "prevalence": self.request.prevalence, "release": __version__}
+        self.plan.shares[place], settings = {}, self.nuclei_settings()
+        for part, loads in shares.items():
+            measured, reported = [], []
+            for tissue in (load.tissue for load in loads):
+                own = {
+                    "name": tissue.name,
+                    "key": tissue.key,
+                    "sources": list(map(self.describe, tissue.sources)),
+                }
+                measured.append(own | {"missing": tissue.missing})
+                reported.append(own | {"label": tissue.label, "columns": tissue.columns})
+            self.add("nuclei", settings | {"tissues": measured}, place, part)
+            self.add("report", reporting | {"tissues": reported}, place, part)
+            files = (
+                file for load in loads for source in load.tissue.sources for file in source.files()
+            )
+            # Snakemake would take braces for a wildcard. The description holds every file.
+            listed = [
+                str(file) for file in dict.fromkeys(files) if "{" not in str(file) and file.exists()
+            ]
+            self.plan.shares[place][part] = Share(
+                listed, round(max(load.megabytes for load in loads), 1)
+            )
+            if batch is None:
+                self.plan.training_megabytes += sum(
+                    min(load.megabytes, _CAPPED_MEGABYTES) for load in loads
+                )
+        self.notice_deleted(place, shares)
+        index = {"keys": [tissue.key for tissue in cohort.tissues], "notices": cohort.notices}
         self.add(
-            "index", place, keys=keys, notices=cohort.notices, strict=self.config.strict, **index
+            "index",
+            index | {"strict": self.config.strict, "batch": batch, "batches": batches},
+            place,
         )
 
     def training(self, cohort: Cohort) -> None:
@@ -104,32 +149,29 @@ class _Planner:
             | {"patient": t.columns.get("patient", "")}
             for t, group in zip(cohort.tissues, self.request.groups, strict=True)
         ]
-        content = to_json({"tissues": sorted(tissues, key=lambda tissue: tissue["name"])}).encode()
-        _write_if_changed(self.results / layout.TRAINING, content)
-        shared = {"classes": self.request.classes, "cohort": hashlib.sha256(content).hexdigest()}
-        self.add("fit", **shared, settings=self.config.settings())  # type: ignore[arg-type]
+        self.add("cohort", {"tissues": sorted(tissues, key=lambda tissue: tissue["name"])})
+        self.add("fit", {"classes": self.request.classes, "settings": self.config.settings()})
 
         # Held-out figures do not depend on the prevalence of some later population.
         held_out = self.config.model_copy(deep=True)
         held_out.calls.prevalence = None
-        job: dict[str, Any] = shared | {"settings": held_out.settings()}
-        self.add("split", **job, strict=self.config.strict)
+        job = {"classes": self.request.classes, "settings": held_out.settings()}
+        self.add("split", job | {"strict": self.config.strict})
         evaluation, plan = self.config.evaluation, self.plan
-        folds, step = (1, _PAPER_REPEATS_PER_JOB) if plan.paper else (evaluation.folds, 1)
+        step = min(max(_TISSUE_FOLDS_PER_JOB // len(tissues), 1), _MOST_FOLDS_PER_JOB)
+        folds, step = (1, _PAPER_REPEATS_PER_JOB) if plan.paper else (evaluation.folds, step)
         for first in range(0, evaluation.repeats * folds, step):
             plan.parts.append(f"repeat{first // folds + 1}-fold{first % folds + 1}")
-            self.add("evaluate", "", plan.parts[-1], **job, splits=[first, first + step])
-        plan.shown_parts = plan.parts[:folds]
-        self.add("score", **job, parts=plan.parts)
+            self.add("evaluate", job | {"splits": [first, first + step]}, part=plan.parts[-1])
+        plan.shown_parts = plan.parts[: -(-folds // step)]
+        self.add("score", job)
 
     def simulations(self) -> None:
-        sizes = self.config.simulations.model_dump()
+        sizes = self.config.simulations.model_dump() | {"seed": self.config.seed}
         for setting in all_settings():
             self.plan.simulations.append(setting.key)
-            self.add(
-                "simulate", "", setting.key, setting=asdict(setting), seed=self.config.seed, **sizes
-            )
-        self.add("plot", keys=self.plan.simulations)
+            self.add("simulate", sizes | {"setting": asdict(setting)}, part=setting.key)
+        self.add("plot", {})
 
     def everything(self) -> Plan:
         request, places = self.request, batch_places(list(self.request.batches))
@@ -137,28 +179,23 @@ class _Planner:
             if self.plan.images:
                 self.survey(request.training)
             self.training(request.training)
-            parts = self.plan.shown_parts
-            jobs = [layout.job("split"), *(layout.job("evaluate", key=part) for part in parts)]
-            held_out = {"held_out_by": parts, "after": [self.plan.versions[job] for job in jobs]}
-            self.cohort("", request.training, {"batches": places}, **held_out)
+            self.cohort("", request.training, None, places)
             self.simulations()
         elif request.model is not None and request.model_path is not None:
             places = dict.fromkeys(places, "")
-            content = request.model_path.read_bytes()
-            for pattern in (layout.ARCHIVED_MODEL, layout.MODEL):
-                _write_if_changed(self.results / layout.at(pattern, id=request.model.id), content)
+            for name in (f"{layout.ARCHIVE}/{request.model.id}.npz", layout.MODEL):
+                self.write(name, request.model_path.read_bytes())
             if request.model.scale:
-                self.add("survey", frozen=asdict(request.model.scale))
-        model_id = request.model.id if request.model else None
+                self.write(layout.SCALE, to_json(asdict(request.model.scale)).encode())
         for name, batch in request.batches.items():
-            reporting = {"batch": name, "prevalence": request.prevalence, "model": model_id}
-            self.cohort(places[name], batch, {"batch": name}, **reporting)
+            self.cohort(places[name], batch, name, {})
         self.fingerprints.save()
+        self.write(layout.PLAN, to_json(asdict(self.plan)).encode())
         return self.plan
 
 
 def make_plan(request: Request) -> Plan:
-    """Write the job descriptions and the plan. The caller holds the lock on the results."""
-    plan = _Planner(request).everything()
-    _write_if_changed(request.config.results / layout.PLAN, to_json(vars(plan)).encode())
-    return plan
+    """Take the lock on the results, and write the job descriptions and the plan."""
+    show_lines("Note", (notice for cohort in request.cohorts() for notice in cohort.notices))
+    claim_results(Path(request.config.results), request.command)
+    return _Planner(request).everything()

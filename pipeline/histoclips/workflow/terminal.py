@@ -9,7 +9,7 @@ from histoclips.errors import listing
 from histoclips.files import read_json
 from histoclips.workflow.plan import Plan
 
-_MOST_LINES = 60
+_MOST_LINES, _MOST_IN_SUMMARY = 40, 8
 
 
 def show_lines(kind: str, lines: Iterable[str]) -> None:
@@ -25,26 +25,54 @@ def show_problems(problems: Iterable[str]) -> None:
     show_lines("Error", problems)
 
 
+def _failure_files(plan: Plan) -> list[Path]:
+    return sorted(Path(plan.results, "logs").rglob(f"*{layout.FAILURE_SUFFIX}"))
+
+
+def forget_failures(plan: Plan) -> None:
+    for path in _failure_files(plan):
+        path.unlink(missing_ok=True)
+
+
 def show_failures(plan: Plan) -> bool:
     """Whether any job left a cause to show."""
-    failures = sorted(Path(plan.results, layout.FAILURES).glob("*.json"))
+    failures = _failure_files(plan)
     show_problems(line for path in failures for line in path.read_text("utf-8").splitlines())
     return bool(failures)
 
 
+def _show_some(kind: str, lines: list[str]) -> None:
+    for line in lines[:_MOST_IN_SUMMARY]:
+        print(f"  {kind}: {line}")
+    if len(lines) > _MOST_IN_SUMMARY:
+        print(f"  {kind}: {len(lines) - _MOST_IN_SUMMARY} more are in the report.")
+
+
 def _show_cohort(data: dict) -> None:
-    calls = ", ".join(f"{count} {call}" for call, count in data["calls"].items() if count)
-    print(f"{data['title']}: {len(data['tissues'])} tissues; {calls}.")
-    if final := data["performance"] and data["performance"]["summary"][-1]:
+    calls = {call: count for call, count in data["calls"].items() if count}
+    made = ", ".join(f"{count} {call}" for call, count in calls.items() if call in data["classes"])
+    others = (
+        f"{n} {call.replace('_', ' ')}" for call, n in calls.items() if call not in data["classes"]
+    )
+    print(f"{data['title']}: {len(data['tissues'])} tissues.")
+    if data["images"]:
+        print(f"  {data['images']}")
+    print(f"  Calls made: {made or 'none'}. No call: {', '.join(others) or 'none'}.")
+    if performance := data["performance"]:
+        final = performance["summary"][-1]
         auc = f", AUC {final['auc']:.2f}" if "auc" in final else ""
         interval = f"{final['accuracy_low']:.2f} to {final['accuracy_high']:.2f}"
-        print(f"  Accuracy {final['accuracy']:.2f} ({interval}){auc}.")
-    for warning in data["warnings"]:
-        print(f"  Warning: {warning}")
-    for cause in data["skipped"]:
-        print(f"  Skipped: {cause}")
+        left_out = f", leaving out {performance['left_out']} not evaluable" * bool(
+            performance["left_out"]
+        )
+        print(
+            f"  Against the labels of {performance['scored']} tissues{left_out}: "
+            f"accuracy {final['accuracy']:.2f} ({interval}){auc}."
+        )
+    _show_some("Warning", [*filter(None, [data["failure"]]), *data["warnings"]])
+    _show_some("Skipped", data["skipped"])
     if unusable := data["not_evaluable"]:
-        print(f"  Not evaluable: {listing(unusable, len(unusable))}")
+        print(f"  Not evaluable: {listing(unusable)}")
 
 
 def show_summary(plan: Plan, targets: Iterable[str]) -> None:
@@ -56,9 +84,9 @@ def show_summary(plan: Plan, targets: Iterable[str]) -> None:
         else:
             print(f"Done: {results}. Later stages are not brought up to date by this target.")
         return
-    indexes = {place: results / layout.at(layout.INDEX_DATA, place=place) for place in plan.tissues}
+    indexes = {place: results / layout.INDEX_DATA.format(place=place) for place in plan.shares}
     finished = [place for place, path in indexes.items() if path.exists()]
     for place in finished:
         _show_cohort(read_json(indexes[place]))
     for place in reversed(finished):
-        print(f"Report: {results / layout.at(layout.INDEX, place=place)}")
+        print(f"Report: {results / layout.INDEX.format(place=place)}")

@@ -1,30 +1,47 @@
+document.documentElement.classList.add("scripts");
+const AT_A_TIME = 500;  // a browser takes seconds to lay out ten thousand rows
 const table = document.getElementById("tissues");
-const rows = [...table.tBodies[0].rows];
-const search = document.getElementById("search");
-const call = document.getElementById("call");
+const [search, call, grouped, more] = ["search", "call", "grouped", "more"].map(id => document.getElementById(id));
+const collate = new Intl.Collator(undefined, { numeric: true }).compare;
+let rows = [...table.tBodies[0].rows], limit = AT_A_TIME;
 const texts = new Map(rows.map(row => [
   row, [row.dataset.columns, ...[...row.cells].map(cell => cell.textContent)].join(" ").toLowerCase(),
 ]));
 
-function filter() {
+function byPatient(chosen) {
+  const patients = new Map();
+  for (const row of chosen) patients.set(row.dataset.patient, [...patients.get(row.dataset.patient) ?? [], row]);
+  return [...patients].sort(([a], [b]) => collate(a, b)).flatMap(([patient, own]) => {
+    const heading = Object.assign(document.createElement("tr"), { className: "patient" });
+    const textContent = `${patient ? `Patient ${patient}` : "No patient given"} (${own.length})`;
+    heading.append(Object.assign(document.createElement("th"), { colSpan: own[0].cells.length, textContent }));
+    return [heading, ...own];
+  });
+}
+
+function show() {
   const words = search.value.toLowerCase().split(/\s+/);
-  for (const row of rows) {
-    const called = !call.value || row.dataset.call === call.value;
-    row.hidden = !(called && words.every(word => texts.get(row).includes(word)));
-  }
-  document.getElementById("shown").textContent = `${rows.filter(row => !row.hidden).length} of ${rows.length} shown`;
+  const chosen = rows.filter(row =>
+    (!call.value || row.dataset.call === call.value) && words.every(word => texts.get(row).includes(word)));
+  const listed = grouped?.checked ? byPatient(chosen) : chosen;
+  table.tBodies[0].replaceChildren(...listed.slice(0, limit));
+  more.hidden = listed.length <= limit;
+  document.getElementById("shown").textContent = `${chosen.length} of ${rows.length}`;
 }
 
 function sort(heading) {
   const direction = heading.ariaSort === "ascending" ? -1 : 1;
   for (const other of heading.parentNode.cells) other.ariaSort = null;
   heading.ariaSort = direction > 0 ? "ascending" : "descending";
-  const value = row => row.cells[heading.cellIndex].dataset.value ?? row.cells[heading.cellIndex].textContent;
-  const compare = "numeric" in heading.dataset ? (a, b) => a - b : new Intl.Collator(undefined, { numeric: true }).compare;
-  table.tBodies[0].replaceChildren(...[...rows].sort((a, b) => direction * compare(value(a), value(b))));
+  const cell = row => row.cells[heading.cellIndex];
+  const values = new Map(rows.map(row => [row, cell(row).dataset.value ?? cell(row).textContent]));
+  const compare = "numeric" in heading.dataset ? (a, b) => a - b : collate;
+  rows.sort((a, b) => direction * compare(values.get(a), values.get(b)));
+  show();
 }
 
 for (const heading of table.tHead.rows[0].cells) heading.addEventListener("click", () => sort(heading));
-search.addEventListener("input", filter);
-call.addEventListener("change", filter);
-filter();
+for (const control of [search, call, grouped]) control?.addEventListener("input", show);
+more.addEventListener("click", () => { limit += AT_A_TIME; show(); });
+addEventListener("beforeprint", () => { limit = Infinity; show(); });
+show();

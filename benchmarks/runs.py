@@ -1,0 +1,48 @@
+"""Running the pipeline on the public cohorts, and reading what it cost."""
+
+import re
+import subprocess
+import sys
+from collections import Counter
+
+import timing
+
+import pandas as pd
+import yaml
+
+UCSB = {"positive_label": "malignant", "evaluation": {"group_by": "scan_run"}}
+
+
+def read_sheet(cohort):
+    sheet = pd.read_csv(cohort / "samples.csv", dtype=str)
+    return sheet.assign(path=[str(cohort.resolve() / path) for path in sheet["path"]])
+
+
+def timed_run(*arguments, **options):
+    """Wall seconds of one histoclips command."""
+    command = [sys.executable, "-P", "-m", "histoclips", *map(str, arguments)]
+
+    def action():
+        done = subprocess.run(command, capture_output=True, text=True, **options)
+        if done.returncode:
+            raise SystemExit(done.stdout + done.stderr)
+
+    return timing.seconds(action, 1)
+
+
+def write_study(folder, sheet, **settings):
+    """Returns the config's path."""
+    folder.mkdir(parents=True, exist_ok=True)
+    sheet.to_csv(folder / "samples.csv", index=False)
+    (folder / "config.yaml").write_text(yaml.safe_dump({"samples": "samples.csv"} | settings))
+    return folder / "config.yaml"
+
+
+def job_costs(results):
+    """From the logs: seconds of real work by step, and the largest job's memory in MB."""
+    work, peaks = Counter(), []
+    for log in (results / "logs").rglob("*.log"):
+        for seconds, peak in re.findall(r"work ([\d.]+) s, peak (\d+) MB", log.read_text()):
+            work[log.parent.name] += float(seconds)
+            peaks.append(int(peak))
+    return work, max(peaks)

@@ -1,0 +1,1 @@
+"""The commands that run no workflow: init, check, preview and export."""

@@ -1,0 +1,98 @@
+"""Starting a project: a configuration and a sample sheet."""
+
+import json
+import os
+import re
+from pathlib import Path
+
+from histoclips.cohort import paths
+from histoclips.cohort.folders import tissue_entries
+from histoclips.errors import InputError
+from histoclips.files import write_csv, write_text
+from histoclips.workflow.bundle import DEMO_CONFIG
+
+_DISEASE = re.compile(r"malig|cancer|tumou?r|carcinom|blastom|positive|disease|abnormal", re.I)
+_NEGATION = re.compile(r"no[nt]?[-_ ]|non", re.I)
+_CONFIG = """\
+# Paths are relative to this file. docs/configuration.md lists every key.
+samples: samples.csv
+results: results
+{positive}  # of two labels, the one that scores rise toward
+evaluation:
+  group_by: patient  # the sheet column whose groups are held out whole
+# batches:  # new biopsies to classify
+#   2026-12: incoming/2026-12
+"""
+
+
+def _content(folder: Path) -> list[Path]:
+    return tissue_entries(folder, [])
+
+
+def _find_tissues(folder: Path) -> list[tuple[str, Path]]:
+    """(label, path) for each tissue. Labels are left empty where the folders suggest none."""
+    top = _content(folder)
+    if len(top) == 1 and top[0].is_dir():
+        return _find_tissues(top[0])
+    folders = [entry for entry in top if entry.is_dir()]
+    nested = any(inner.is_dir() for entry in folders for inner in _content(entry))
+    if nested or len(folders) == 2:
+        return [(label.name, entry) for label in folders for entry in _content(label)]
+    return [("", entry) for entry in top]
+
+
+def _write_sheet(folder: Path, source: Path) -> tuple[int, list[str]]:
+    found = _find_tissues(source)
+    names = [path.name if path.is_dir() else paths.stem_of(path) for _, path in found]
+    if len(set(names)) < len(names):
+        names = [f"{label}/{path.name}".lstrip("/") for label, path in found]
+    rows = [
+        {"tissue": name, "path": os.path.relpath(path.absolute(), folder.resolve()), "label": label}
+        for name, (label, path) in zip(names, found, strict=True)
+    ]
+    write_csv(folder / "samples.csv", ["tissue", "path", "label", "patient"], rows)
+    return len(rows), sorted({label for label, _ in found if label})
+
+
+def _write_demo(folder: Path, of_tissue: bool) -> str:
+    """Returns its config."""
+    from histoclips.paper.demo import write_demo_cohort
+    from histoclips.paper.tissue_demo import CONFIG, write_tissue_demo
+
+    (write_tissue_demo if of_tissue else write_demo_cohort)(folder)
+    return (
+        CONFIG
+        if of_tissue
+        else DEMO_CONFIG.read_text().replace("data/demo/samples.csv", "samples.csv")
+    )
+
+
+def start_project(
+    folder: Path, source: Path | None, *, demo: bool, tissue_demo: bool = False
+) -> list[str]:
+    """Returns what to tell the user. Never overwrites a file."""
+    config, sheet = folder / "config.yaml", folder / "samples.csv"
+    for path in (
+        (config, sheet, folder / "images", folder / "new") if demo or tissue_demo else (config,)
+    ):
+        if path.exists():
+            raise InputError(f"{path} exists already. Choose another folder, or remove it first.")
+    if source is not None and not source.is_dir():
+        raise InputError(f"{source}: no such folder. Name the folder that holds the images.")
+    folder.mkdir(parents=True, exist_ok=True)
+    if demo or tissue_demo:
+        write_text(config, _write_demo(folder, tissue_demo))
+        return [f"Wrote a synthetic cohort and {config}.", f"Next: histoclips run {config}"]
+    labels: list[str] = []
+    said = [f"Kept the existing {sheet}."]
+    if not sheet.exists():
+        count, labels = _write_sheet(folder, (source or folder).resolve())
+        blank = "patient column" if labels else "label and patient columns"
+        said = [f"Wrote {sheet} with {count} tissues. Fill in the {blank if count else 'rows'}."]
+    likely = [label for label in labels if _DISEASE.search(label) and not _NEGATION.match(label)]
+    positive = (likely or labels or ["malignant"])[-1]
+    line = "# " * (len(labels) > 2) + f"positive_label: {json.dumps(positive, ensure_ascii=False)}"
+    write_text(config, _CONFIG.format(positive=line))
+    advice = f" Check its positive_label, which is '{positive}'." * (len(labels) <= 2)
+    said.append(f"Wrote {config}.{advice}")
+    return [*said, f"Next: histoclips check {config}"]

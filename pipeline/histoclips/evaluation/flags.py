@@ -1,0 +1,10 @@
+"""A reason to doubt a call."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Flag:
+    code: str
+    message: str
+    withholds_call: bool = False

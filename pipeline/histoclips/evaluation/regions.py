@@ -1,0 +1,65 @@
+"""Scores for the parts of a tissue, since pooling all of its nuclei can hide a focus."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from histoclips.classifiers.calibration import odds_against
+
+REGION_NUCLEI = 700  # the most in a region: about one field at 40x
+_FEWEST = 15
+_CHANCE = 0.1  # of a flag for a tissue that has no focus, however many regions it has
+_FEWEST_GROUPS = 3
+
+
+def _halved(rows: np.ndarray, points: np.ndarray) -> list[np.ndarray]:
+    if len(rows) <= REGION_NUCLEI or np.isnan(points[rows]).any():
+        return [rows]
+    along = rows[np.argsort(points[rows, np.ptp(points[rows], axis=0).argmax()], kind="stable")]
+    return [*_halved(along[: len(rows) // 2], points), *_halved(along[len(rows) // 2 :], points)]
+
+
+def region_rows(places: np.ndarray | None, fewest: float = _FEWEST) -> list[np.ndarray]:
+    """The nuclei of each image, halved along the longer side until few enough are left."""
+    if places is None:
+        return []
+    images = (np.flatnonzero(places[:, 0] == image) for image in np.unique(places[:, 0]))
+    regions = (region for rows in images for region in _halved(rows, places[:, 1:]))
+    return [region for region in regions if len(region) >= max(fewest, _FEWEST)]
+
+
+@dataclass(frozen=True)
+class RegionReference:
+    """By class: how the log-odds against it are spread over its held-out tissues' regions."""
+
+    centres: np.ndarray
+    spreads: np.ndarray
+    counts: np.ndarray  # of tissues
+    fewest_nuclei: float  # a smaller region is noisier than these were, and is not judged
+
+    @classmethod
+    def fit(
+        cls, log_odds: list[np.ndarray], codes: np.ndarray, sizes: list[int], classes: int
+    ) -> "RegionReference":
+        """`log_odds` has (regions, pairs) for each tissue."""
+        centres, spreads = np.zeros(classes), np.full(classes, np.inf)
+        counts = np.bincount(codes, minlength=classes)
+        for code in np.flatnonzero(counts >= _FEWEST_GROUPS):
+            own = odds_against(np.vstack([log_odds[k] for k in np.flatnonzero(codes == code)]))[
+                :, code
+            ]
+            centres[code], spreads[code] = own.mean(), own.std(ddof=1)
+        return cls(centres, spreads.clip(max=1e9), counts, float(np.median(sizes)) / 5)
+
+    def threshold(self, code: int, regions: int) -> float:
+        """A prediction bound, with Bonferroni's allowance. It is never below even odds."""
+        count = max(int(self.counts[code]), 2)
+        reach = stdtrit(count - 1, 1 - _CHANCE / regions) * np.sqrt(1 + 1 / count)
+        return max(float(self.centres[code] + reach * self.spreads[code]), 0.0)
+
+    def unlike(self, code: int, log_odds: np.ndarray) -> np.ndarray:
+        """Which of a tissue's regions are clearly not of its class."""
+        against = odds_against(log_odds)
+        beyond = against[:, code] > self.threshold(code, len(log_odds))
+        return beyond & (against.argmin(axis=1) != code) & (len(log_odds) > 1)

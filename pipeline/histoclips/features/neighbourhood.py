@@ -1,0 +1,105 @@
+"""The `neighbourhood` representation, measured before any nucleus is left out."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from histoclips.cohort.config import Config
+from histoclips.errors import InputError
+from histoclips.features.catalogue import Feature
+from histoclips.features.measured import Measured
+from histoclips.features.pattern import (
+    COMPANY,
+    REACH,
+    SPACING,
+    Neighbours,
+    pattern_features,
+    point_features,
+)
+from histoclips.features.space import Space
+from histoclips.features.stroma import AROUND, stroma_features
+
+if TYPE_CHECKING:
+    from histoclips.features.tables.reading import FeatureTable
+    from histoclips.features.tissue import ImageNuclei
+    from histoclips.imaging.windows import Window
+
+NEIGHBOURHOOD = SPACING + COMPANY + AROUND
+_PIXEL_VARIANCE = 1 / 12
+
+
+def _moments(labels: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each label's area, centre x + iy, and axis: the doubled angle, sized by elongation."""
+    where = np.flatnonzero(labels)
+    owner, (y, x) = labels.ravel()[where], np.divmod(where, labels.shape[1])
+    areas = np.bincount(owner, minlength=count + 1)[1:]
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return np.bincount(owner, values, count + 1)[1:] / np.maximum(areas, 1)
+
+    mean_x, mean_y = mean(x), mean(y)
+    xx, yy, xy = mean(x * x) - mean_x**2, mean(y * y) - mean_y**2, mean(x * y) - mean_x * mean_y
+    axes = (xx - yy + 2j * xy) / (xx + yy + 2 * _PIXEL_VARIANCE)
+    return areas, mean_x + 0.5 + 1j * (mean_y + 0.5), axes
+
+
+def describe_surroundings(window: "Window") -> np.ndarray:
+    """A row for each label, with lengths in the window's pixels."""
+    table = np.full((window.count, len(NEIGHBOURHOOD)), np.nan, np.float32)
+    areas, places, axes = _moments(window.labels, window.count)
+    if (shown := areas > 0).any():
+        areas, places, axes = areas[shown], places[shown], axes[shown]
+        visible = (
+            np.broadcast_to(True, window.box.shape) if window.hidden is None else ~window.hidden
+        )
+        neighbours = Neighbours.of(places, REACH * window.diameter)
+        pattern = pattern_features(neighbours, visible, (areas, axes))
+        table[shown] = np.hstack([pattern, stroma_features(window, places, axes)])
+    return table
+
+
+@dataclass(frozen=True)
+class Neighbourhood(Space):
+    centres_only: bool  # as in a table
+
+    name = "neighbourhood"
+
+    @staticmethod
+    def of_images(nuclei: "ImageNuclei") -> np.ndarray | None:
+        if (table := nuclei.segmented.surroundings()) is None:
+            return None
+        powers = np.array([feature.length_power for feature in NEIGHBOURHOOD])
+        return (table * nuclei.pixel_sizes[:, None] ** powers).astype(np.float32)
+
+    @staticmethod
+    def of_table(table: "FeatureTable") -> np.ndarray | None:
+        if table.centres is None:
+            return None
+        features = np.full((len(table.centres), len(SPACING)), np.nan)
+        placed = ~np.isnan(table.centres).any(axis=1)
+        for image in np.unique(table.images[placed]):
+            own = placed & (table.images == image)
+            features[own] = point_features(table.centres[own])
+        return features
+
+    @classmethod
+    def fit(cls, tissues: list[Measured], config: Config) -> Self:
+        return cls(config.input == "table")
+
+    def matrix(self, tissue: Measured) -> np.ndarray:
+        if not tissue.has(self.name):
+            raise InputError(
+                "The table lacks the nuclei's positions, which 'neighbourhood' needs. Export "
+                "columns such as 'Centroid X' and 'Centroid Y' too."
+            )
+        return tissue.array(self.name)
+
+    def features(self) -> list[Feature]:
+        # A table's positions are in a unit of its own.
+        bare = [feature._replace(length_power=0) for feature in SPACING]
+        return bare if self.centres_only else NEIGHBOURHOOD
+
+    def words(self) -> str:
+        between = "" if self.centres_only else " and of the tissue between them"
+        return f"{len(self.features())} features of how it lies among the others{between}"

@@ -1,0 +1,1 @@
+"""Per-nucleus tables from other tools."""

@@ -1,0 +1,1 @@
+"""Nuclei and regions that other tools outlined."""

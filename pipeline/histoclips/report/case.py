@@ -1,0 +1,27 @@
+"""All that is known of one tissue when its report is written."""
+
+from dataclasses import dataclass
+
+from histoclips.cohort.config import Config
+from histoclips.cohort.tissues import Tissue
+from histoclips.evaluation.caller import Assessment, Caller
+from histoclips.features.measured import Measured
+from histoclips.imaging.segmented import Segmented
+from histoclips.model.frozen import FrozenModel
+from histoclips.report.wording import Glossary
+
+
+@dataclass(frozen=True)
+class Case:
+    tissue: Tissue
+    measured: Measured
+    segmented: Segmented | None  # None for tables
+    assessment: Assessment
+    caller: Caller  # for a training tissue, that of the fold which held it out
+    model: FrozenModel
+    config: Config
+    batch: str | None  # None for a training tissue
+
+    @property
+    def glossary(self) -> Glossary:
+        return Glossary.of(self.model, self.caller)

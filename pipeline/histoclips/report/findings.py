@@ -1,0 +1,94 @@
+"""A score in a pathologist's terms: a few themes, and sentences that say what their figures say."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from histoclips.evaluation.caller import Contrast
+from histoclips.evaluation.typical import Themes, TypicalTissue
+from histoclips.model.explanation import Explanation
+from histoclips.report.wording import Glossary
+
+_WORTH_A_WORD = 0.15  # of all that the themes move the score, either way
+_LEAST_SHARE = 0.1  # in log-odds
+_SPREAD_HANDICAP = 0.4  # a typical value is easier to picture than a variation
+_KINDS = ("mean", "spread")
+
+
+@dataclass(frozen=True)
+class Example:
+    """The theme's plain measure that tells the two classes apart best."""
+
+    words: str
+    value: str
+    usual: list[str]  # in the first and the second class
+
+
+@dataclass(frozen=True)
+class Finding:
+    theme: str
+    share: float  # of the score
+    ranges: list[list[float]] | None  # of that share in the first and the second class
+    example: Example
+
+
+def _usual_values(typical: TypicalTissue, contrast: Contrast) -> np.ndarray:
+    """(low, middle and high; the two classes; mean or deviation; features)"""
+    pair = [contrast.first, contrast.second]
+    if typical.ranges is not None:
+        return typical.ranges[:, pair]
+    means = typical.by_class[pair]
+    return np.array([np.stack([means[:, 0], np.diagonal(means[:, 1:], 0, 1, 2)], axis=1)] * 3)
+
+
+def findings(
+    explanation: Explanation, typical: TypicalTissue, contrast: Contrast, glossary: Glossary
+) -> list[Finding]:
+    themes, (low, middle, high) = Themes.of(glossary.features), _usual_values(typical, contrast)
+    own = np.array([explanation.statistics[0], np.diag(explanation.statistics[1:])])
+    spread = (high - low).sum(axis=0) if typical.ranges is not None else middle[:, 1].sum(axis=0)
+    telling = np.abs(middle[1] - middle[0]) / np.where(spread > 0, spread, np.inf)
+    telling[1] *= _SPREAD_HANDICAP
+    found = []
+    for index, share in enumerate(themes.totals(explanation.contributions)):
+        members = np.array([themes.of_mean, themes.of_spread]) == index
+        kind, feature = divmod(int(np.where(members, telling, -1).argmax()), telling.shape[1])
+        name = _KINDS[kind]
+        usual = [
+            glossary.span(name, feature, low[k, kind, feature], high[k, kind, feature])
+            for k in (0, 1)
+        ]
+        example = Example(
+            glossary.term(name, [feature]), glossary.value(name, feature, own[kind, feature]), usual
+        )
+        ranges = None
+        if typical.theme_ranges is not None:
+            by_class = (
+                contrast.sign * typical.theme_ranges[:, contrast.pair, :: contrast.sign, index]
+            )
+            ranges = np.sort(by_class.T, axis=1).tolist()
+        found.append(Finding(themes.names[index], float(share), ranges, example))
+    return sorted(found, key=lambda finding: -abs(finding.share))
+
+
+def _joined(found: list[Finding]) -> str:
+    return " and ".join(finding.theme for finding in found)
+
+
+def sentences(found: list[Finding], score: float, labels: list[str]) -> list[str]:
+    """`labels` are the contrast's two."""
+    least = max(_WORTH_A_WORD * sum(abs(finding.share) for finding in found), _LEAST_SHARE)
+    toward, other = labels[::-1] if score > 0 else labels
+    notable = [finding for finding in found if abs(finding.share) >= least]
+    leading = [finding for finding in notable if (finding.share > 0) == (score > 0)][:2]
+    against = [finding for finding in notable if (finding.share > 0) != (score > 0)][:2]
+    if not leading:
+        said = [f"No one finding does much to favour {toward} over {other}."]
+    else:
+        example = leading[0].example
+        said = [
+            f"What most favours {toward} over {other} is {_joined(leading)}.",
+            f"{example.words} is {example.value} here, against {example.usual[0]} in {labels[0]} "
+            f"and {example.usual[1]} in {labels[1]} training tissues.",
+        ]
+    return said + ([f"Pointing toward {other}: {_joined(against)}."] if against else [])

@@ -1,0 +1,18 @@
+"""Each stage's version. Raise it when the stage's output changes, so that an upgrade redoes it.
+
+tests/test_stages.py fails when an output changes and its version does not.
+"""
+
+STAGE_VERSIONS = {
+    "survey": 1,
+    "segment": 1,
+    "measure": 1,
+    "split": 1,
+    "evaluate": 1,
+    "score": 1,
+    "fit": 1,
+    "report": 1,
+    "index": 1,
+    "simulate": 1,
+    "plot": 1,
+}
