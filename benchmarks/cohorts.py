@@ -49,7 +49,12 @@ def peer_figures(embeddings, final):
         probabilities = np.zeros((len(y), len(np.unique(y))))
         for test in (rows["fold"].to_numpy() == fold for fold in rows["fold"].unique()):
             tuned = LogisticRegressionCV(
-                Cs=[0.01, 0.1, 1], cv=3, scoring="neg_log_loss", max_iter=1000
+                Cs=[0.01, 0.1, 1],
+                l1_ratios=(0,),
+                use_legacy_attributes=False,
+                cv=3,
+                scoring="neg_log_loss",
+                max_iter=1000,
             )
             model = make_pipeline(StandardScaler(), tuned).fit(x[~test], y[~test])
             probabilities[test] = model.predict_proba(x[test])

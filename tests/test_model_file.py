@@ -53,9 +53,9 @@ def test_a_version_1_model_is_given_mended_images_or_makes_no_call(tmp_path):
         Image.fromarray(pixels).save(tmp_path / f"new/{name}.png")
     histoclips("classify", MODEL, tmp_path / "new", "--out", tmp_path / "out")
     table = read_csv(tmp_path / "out/predictions.csv").set_index("tissue")
-    assert table["call"]["clean"] == table["call"]["dim"] == "benign"
+    assert table["call"][["clean", "dim", "ink"]].tolist() == ["benign"] * 3
     assert "blemish" in table["flags"]["ink"] and table["flags"]["grey"]
-    assert table["call"]["ink"] == table["call"]["grey"] == "indeterminate"
+    assert table["call"]["grey"] == "indeterminate"
 
 
 def test_a_results_folder_of_version_1_is_taken_over_without_loss(tmp_path):

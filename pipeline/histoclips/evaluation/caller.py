@@ -22,7 +22,7 @@ from histoclips.evaluation.origin import Origin
 from histoclips.evaluation.quality import QualityReference
 from histoclips.evaluation.regions import RegionReference, region_rows
 from histoclips.evaluation.typical import TypicalTissue
-from histoclips.features.measured import Measured
+from histoclips.features.measured import BLEMISHED, Measured
 from histoclips.features.space import JoinedSpace
 
 NOT_EVALUABLE = "not_evaluable"
@@ -119,8 +119,21 @@ class Caller:
         if nuclei is None or not usable:
             return Assessment(NOT_EVALUABLE, [*flags, Flag("no_nuclei", "No usable nuclei.", True)])
         flags += self._count_flags(usable, settings.min_nuclei)
-        flags += self.quality.feature_flags(nuclei.single, nuclei.far_share)
-        return self.judge(nuclei, nuclei.places(tissue), settings, flags)
+
+        def judged(these: Nuclei, *further: Flag) -> Assessment:
+            unusual = self.quality.feature_flags(these.single, these.far_share)
+            return self.judge(these, these.places(tissue), settings, [*flags, *unusual, *further])
+
+        whole = judged(nuclei)
+        if not tissue.has(BLEMISHED) or (blemished := tissue.array(BLEMISHED)[nuclei.rows]).all():
+            return whole
+        if tissue.blemished:  # the rest of a blemish that has been left out elsewhere
+            return judged(nuclei.without(blemished))
+        # Blemished objects that the segmenter has kept count, unless they reverse the call.
+        message = f"{blemished.sum()} objects on ink, text, dust or folds were left out."
+        clean = judged(nuclei.without(blemished), Flag("blemish", message))
+        reversed_call = clean.call != whole.call and INDETERMINATE not in (clean.call, whole.call)
+        return clean if reversed_call else whole
 
     def _count_flags(self, count: int, least: int) -> list[Flag]:
         if count < least:

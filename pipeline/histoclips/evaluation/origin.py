@@ -7,7 +7,7 @@ from histoclips.features.measured import Measured
 
 _PIXEL_TOLERANCE = 1.25
 _SAME_MAGNIFICATION = 1.45  # the nuclei of one cohort's tissues stay within it; objectives do not
-_BLEMISHED_SHARE = 0.01
+_BLEMISHED_SHARE = 0.02  # fewer are the dark specks that most clean sections have
 _SOURCES = {
     "learned": "the learned segmenter",
     "watershed": "the watershed",
@@ -25,7 +25,6 @@ class Origin:
     methods: list[str] | None  # how the nuclei were outlined; None where that was not recorded
     kinds: list[str] | None  # of image
     pixel_sizes: list[float]  # lowest and highest; empty if unknown
-    drops_blemished: bool = True
 
     @classmethod
     def of(cls, tissues: list[Measured]) -> "Origin":
@@ -97,9 +96,6 @@ class Origin:
             message = f"The segmentation seems to have failed: {'; '.join(tissue.failures)}."
             flags.append(Flag("poor_segmentation", message, self.methods is not None))
         if tissue.blemished > max(2, _BLEMISHED_SHARE * tissue.found):
-            fate = "were left out" if self.drops_blemished else "this model takes them for nuclei"
-            message = (
-                f"{tissue.blemished} objects touch ink, text, dust, a fold or fill, and {fate}."
-            )
-            flags.append(Flag("blemish", message, not self.drops_blemished))
+            message = f"{tissue.blemished} objects on ink, text, dust, folds or fill were left out."
+            flags.append(Flag("blemish", message))
         return flags

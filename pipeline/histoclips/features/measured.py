@@ -8,6 +8,7 @@ import numpy as np
 from histoclips.archives import read_archive, write_archive
 
 PLACES = "places"  # the array of each nucleus's image, x and y; NaN where it has no position
+BLEMISHED = "blemished"  # the array of those that touch a blemish, where any were kept
 
 
 @dataclass
@@ -26,7 +27,7 @@ class Measured:
     kinds: list[str] = field(default_factory=list)  # of image: colour, grey, fluorescence
     pixel_sizes: list[float | None] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)  # signs that segmentation has failed
-    blemished: int = 0  # objects on ink, text, dust or folds
+    blemished: int = 0  # objects that were left out for ink, text, dust or folds
     # For the quality flags: sharpness, diameter, magnification and three stain densities.
     quality: dict[str, float] = field(default_factory=dict)
     stored: list[str] = field(default_factory=list)  # the arrays in the file at `path`

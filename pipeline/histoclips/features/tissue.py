@@ -14,7 +14,7 @@ from histoclips.cohort.tabular import column_key
 from histoclips.cohort.tissues import Source
 from histoclips.errors import InputError, note_skipped
 from histoclips.features.catalogue import BY_NAME
-from histoclips.features.measured import PLACES, Measured
+from histoclips.features.measured import BLEMISHED, PLACES, Measured
 from histoclips.features.representations import REPRESENTATIONS
 from histoclips.features.tables.reading import FeatureTable, read_feature_table
 from histoclips.imaging.scale import Scale
@@ -87,6 +87,8 @@ def measure_images(segmented: Segmented, scale: Scale, representations: list[str
             measured.arrays[name] = array
     if "crop" not in measured.methods:
         measured.arrays[PLACES] = segmented.centres()
+    if any(blemished := [nucleus.blemished for nucleus in segmented.nuclei]):
+        measured.arrays[BLEMISHED] = np.array(blemished)
     # Weighted by area, or the fragments of an over-magnified image would hide its large nuclei.
     areas = measured.values[:, 0]
     typical = np.quantile(areas, 0.5, weights=areas, method="inverted_cdf")

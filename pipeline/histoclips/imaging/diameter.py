@@ -16,7 +16,7 @@ from histoclips.imaging.segment import segment_pixels
 PROBE_SIDE = 896
 _SURE_UP_TO = 40  # pixels; larger nuclei are judged again on a reduced image
 _OUTLINED_IMAGES, _OUTLINED_DIAMETERS = 24, 28
-_LEAST_WIDTH = 4.0
+LEAST_WIDTH = 5.0  # pixels; enlarged for anything smaller, nuclei fall apart into their blur
 LEAST_CERTAINTY = 2.0  # tissue gets about 4, and empty glass about 1
 
 
@@ -80,7 +80,7 @@ def measured_diameter(
     ranked = np.argsort([guess.diameter for guess in guesses], kind="stable")
     picks = (2 * np.arange(_OUTLINED_IMAGES) + 1) * len(ranked) // (2 * _OUTLINED_IMAGES)
     for index in ranked[np.unique(picks)]:
-        diameter = max(np.clip(guesses[index].diameter, typical / 2, typical * 2), _LEAST_WIDTH)
+        diameter = max(np.clip(guesses[index].diameter, typical / 2, typical * 2), LEAST_WIDTH)
         window, side = windows[index], round(_OUTLINED_DIAMETERS * diameter)
         top, left = (max(0, (extent - side) // 2) for extent in window.shape[:2])
         middle = window[top : top + side, left : left + side]
@@ -89,6 +89,8 @@ def measured_diameter(
         weights.append(np.full(len(areas[-1]), window.size / middle.size))
     if not any(map(len, areas)):
         return None
+    if typical < LEAST_WIDTH:  # outlines of a dozen pixels cannot improve on the guess
+        return typical
     return float(2 * np.sqrt(weighted_median(np.hstack(areas), np.hstack(weights)) / np.pi))
 
 

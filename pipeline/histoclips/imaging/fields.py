@@ -72,7 +72,8 @@ class FieldSearch:
                 continue
             pixels, mask, top, left, *_ = cut_nucleus(window.pixels, window.labels, label, box)
             around = None if features is None else features[label - 1]
-            nuclei.append(Nucleus(pixels, mask, top + down, left + across, surroundings=around))
+            nucleus = Nucleus(pixels, mask, top + down, left + across, surroundings=around)
+            nuclei.append(nucleus._replace(blemished=label in window.doubtful))
         return nuclei
 
     def segment(self, cores: list[Box]) -> None:

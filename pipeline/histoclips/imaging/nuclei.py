@@ -18,6 +18,7 @@ class Nucleus(NamedTuple):
     left: int = 0
     image: int = 0
     surroundings: np.ndarray | None = None  # its neighbourhood features
+    blemished: bool = False  # touches a blemish, and its segmenter keeps it even so
 
     @property
     def box(self) -> Box:

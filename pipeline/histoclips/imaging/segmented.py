@@ -60,12 +60,12 @@ class Segmented:
         document["pictures"] = [asdict(picture) for picture in self.pictures]
         document["overviews"] = list(self.overviews)
         places = [
-            (n.top, n.left, n.image, n.pixels.ndim, *n.mask.shape, len(ring))
+            (n.top, n.left, n.image, n.pixels.ndim, *n.mask.shape, len(ring), n.blemished)
             for n, ring in zip(self.nuclei, self.outlines, strict=True)
         ]
         masks = np.frombuffer(b"".join(n.mask.tobytes() for n in self.nuclei), bool)
         arrays: dict[str, np.ndarray] = {
-            "places": np.array(places, np.int64).reshape(-1, 7),
+            "places": np.array(places, np.int64).reshape(-1, 8),
             "pixels": np.frombuffer(b"".join(n.pixels.tobytes() for n in self.nuclei), np.uint8),
             "masks": np.packbits(masks),
             "outlines": np.concatenate([np.zeros((0, 2), np.float32), *self.outlines]),
@@ -84,14 +84,14 @@ class Segmented:
         masks, around = np.unpackbits(arrays["masks"]).view(bool), arrays.get("surroundings")
         byte = pixel = point = 0
         for row, place in enumerate(arrays["places"].tolist()):
-            top, left, image, ndim, height, width, points = place
+            top, left, image, ndim, height, width, points, blemished = place
             dtype, shape = (
                 (np.uint8, (height, width, 3)) if ndim == 3 else (np.uint16, (height, width))
             )
             pixels = np.ndarray(shape, dtype, arrays["pixels"], byte)
             mask = masks[pixel : pixel + height * width].reshape(height, width)
             features = None if around is None else around[row]
-            loaded.nuclei.append(Nucleus(pixels, mask, top, left, image, features))
+            loaded.nuclei.append(Nucleus(pixels, mask, top, left, image, features, bool(blemished)))
             loaded.outlines.append(arrays["outlines"][point : point + points])
             byte, pixel, point = byte + pixels.nbytes, pixel + mask.size, point + points
         return loaded

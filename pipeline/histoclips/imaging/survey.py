@@ -13,6 +13,7 @@ from histoclips.imaging.colour import Reading
 from histoclips.imaging.crops import central_nucleus, has_bright_nucleus, presegmented_labels
 from histoclips.imaging.diameter import (
     LEAST_CERTAINTY,
+    LEAST_WIDTH,
     Guess,
     guess_of_window,
     measured_diameter,
@@ -129,7 +130,7 @@ def _crop_diameter(probes: list[_Probe], scale: Scale) -> float | None:
 
 def _rounded(diameter: float) -> float:
     steps = round(_STEPS_PER_OCTAVE * np.log2(diameter / USUAL_DIAMETER))
-    return max(round(USUAL_DIAMETER * 2 ** (steps / _STEPS_PER_OCTAVE), 1), 3.0)
+    return max(round(USUAL_DIAMETER * 2 ** (steps / _STEPS_PER_OCTAVE), 1), LEAST_WIDTH)
 
 
 def _with_canvas(scale: Scale, crops: list[_Probe]) -> Scale:

@@ -1,13 +1,15 @@
 """A segmented piece of an image: what a nucleus's surroundings are measured on."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from histoclips.imaging.look import Look, black_fill
 from histoclips.imaging.rasters import Box
 from histoclips.imaging.segmenters.base import Segmenter, keep_labels
+
+_GROSS_AREA = 60  # squared diameters; dark clumps in clean sections reach about half of it
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,8 @@ class Window:
     look: Look
     diameter: float
     count: int  # of labels; an imported object may be wholly covered by others
-    blemished: int = 0  # objects that touch a blemish
+    blemished: int = 0  # objects that touch a blemish, and were left out
+    doubtful: frozenset[int] = frozenset()  # labels that touch one, and were kept
 
 
 # Features for each label of a window, from 1 up. Imaging calls it, and does not know what it is.
@@ -48,10 +51,11 @@ def segmented_window(segmenter: Segmenter, box: Box, raw: np.ndarray) -> Window:
     labels, hidden = segmenter.outline(pixels)
     if fill is not None:
         hidden = fill if hidden is None else hidden | fill
+    window = Window(box, pixels, labels, hidden, look, segmenter.diameter, int(labels.max()))
     if hidden is None:
-        return Window(box, pixels, labels, None, look, segmenter.diameter, int(labels.max()))
+        return window
     touching = _touching(labels, hidden)
-    if segmenter.cleans:
-        labels = keep_labels(labels, ~touching)
-    count, blemished = int(labels.max()), int(touching[1:].sum())
-    return Window(box, pixels, labels, hidden, look, segmenter.diameter, count, blemished)
+    if not segmenter.cleans and hidden.sum() < _GROSS_AREA * segmenter.diameter**2:
+        return replace(window, doubtful=frozenset(np.flatnonzero(touching).tolist()))
+    labels = keep_labels(labels, ~touching)
+    return replace(window, labels=labels, count=int(labels.max()), blemished=int(touching[1:].sum()))

@@ -106,7 +106,7 @@ def _model(
         [caller.rule],
         caller.shares,
         _calibration(caller.calibration),
-        Origin(None, kinds, quality.pixel_sizes, drops_blemished=False),
+        Origin(None, kinds, quality.pixel_sizes),
         QualityReference(quality.measures, *reference),
         TypicalTissue(
             typical.size, typical.terms[None], typical.term_spread[None], typical.by_class
