@@ -7,9 +7,9 @@ import gzip
 import io
 import json
 import random
+import re
 import resource
 import signal
-import re
 import sys
 import tempfile
 import time

@@ -86,7 +86,8 @@ class Guard:
         whitened = (ranked - self.centre) @ self.whitening
         # A value far past the last knot is bounded like a slightly high one, but counts here.
         low, high = self.knots[:, 0], self.knots[:, -1]
-        beyond = np.maximum(low - observations, observations - high).clip(0, 1e100)
+        beyond = observations - observations.clip(low, high)
+        beyond.clip(-1e100, 1e100, out=beyond)
         beyond *= 2 * _BOUND / np.where(high > low, high - low, np.inf)
         distances = np.einsum("ij,ij->i", whitened, whitened) + np.einsum(
             "ij,ij->i", beyond, beyond

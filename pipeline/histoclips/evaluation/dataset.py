@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from histoclips.features.named import NamedFeatures
 from histoclips.features.representations import REPRESENTATIONS, chosen_names
 from histoclips.features.space import JoinedSpace, Space
 
-_VALUES_IN_MEMORY = 25_000_000
+_VALUES_IN_MEMORY = 36_000_000  # each is held three times, in about 900 MB
 _GUARD_TISSUES = 600
 
 
@@ -131,6 +131,7 @@ class Projection:
                 [partial(lambda read: read().vectors, read) for read in readers]
             )
         else:
+            readers = [cache(read) for read in readers]
             sets = Sets([read().vectors for read in readers])
         tissues = [data.members[name] for name in members]
         codes = np.array([data.classes.index(tissue.label) for tissue in tissues])

@@ -58,4 +58,6 @@ def segmented_window(segmenter: Segmenter, box: Box, raw: np.ndarray) -> Window:
     if not segmenter.cleans and hidden.sum() < _GROSS_AREA * segmenter.diameter**2:
         return replace(window, doubtful=frozenset(np.flatnonzero(touching).tolist()))
     labels = keep_labels(labels, ~touching)
-    return replace(window, labels=labels, count=int(labels.max()), blemished=int(touching[1:].sum()))
+    return replace(
+        window, labels=labels, count=int(labels.max()), blemished=int(touching[1:].sum())
+    )
