@@ -47,7 +47,7 @@ def test_stored_models_give_the_same_results_from_images(version, name, tmp_path
 def test_a_version_1_model_is_given_mended_images_or_makes_no_call(tmp_path):
     rgb = field(700, spread=0.08)[0]
     images = {"clean": rgb, "dim": np.rint(rgb * 0.6).astype(np.uint8), "grey": rgb[..., 1]}
-    images["ink"] = with_pen(with_text(rgb)[0])[0]
+    images["ink"] = with_pen(with_text(field(700, (512, 640), 0.08)[0])[0])[0]
     (tmp_path / "new").mkdir()
     for name, pixels in images.items():
         Image.fromarray(pixels).save(tmp_path / f"new/{name}.png")

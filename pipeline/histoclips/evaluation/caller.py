@@ -77,6 +77,10 @@ class Assessment:
     prediction: Prediction | None = None
 
     @property
+    def withheld(self) -> bool:
+        return any(flag.withholds_call for flag in self.flags)
+
+    @property
     def score(self) -> float | None:
         found = self.prediction
         return float(found.contrast.sign * found.log_odds[found.contrast.pair]) if found else None
@@ -129,11 +133,11 @@ class Caller:
             return whole
         if tissue.blemished:  # the rest of a blemish that has been left out elsewhere
             return judged(nuclei.without(blemished))
-        # Blemished objects that the segmenter has kept count, unless they reverse the call.
+        # Blemished objects that the segmenter has kept count, unless they reverse or cost the call.
         message = f"{blemished.sum()} objects on ink, text, dust or folds were left out."
         clean = judged(nuclei.without(blemished), Flag("blemish", message))
         reversed_call = clean.call != whole.call and INDETERMINATE not in (clean.call, whole.call)
-        return clean if reversed_call else whole
+        return clean if reversed_call or (whole.withheld and not clean.withheld) else whole
 
     def _count_flags(self, count: int, least: int) -> list[Flag]:
         if count < least:

@@ -32,11 +32,15 @@ COMPANY = [
     feature
     for name, k in _GROUPS.items()
     for feature in (
-        Feature(f"{name}_along_row", f"lie along the row of the {k} nearest nuclei", "polarity"),
+        Feature(f"{name}_along_row", f"orientation along a row of {k} nuclei", "polarity"),
         Feature(f"{name}_parallel", f"alignment with the {k} nearest nuclei", "polarity"),
         Feature(f"{name}_order", f"alignment among the {k} nearest nuclei", "polarity"),
         Feature(f"{name}_area", f"area of the {k} nearest nuclei", "size", 2, True),
-        Feature(f"{name}_area_spread", f"spread of area of the {k} nearest", "variation in size"),
+        Feature(
+            f"{name}_area_spread",
+            f"unevenness in size of {k} neighbouring nuclei",
+            "variation in size",
+        ),
     )
 ]
 

@@ -64,7 +64,7 @@ class Learned(Segmenter):
         # Nuclei are split at the finer of the two scales.
         labels = learned_labels(rgb, max(rgb.shape[:2], pixels.shape[:2]))
         labels = resampled_labels(labels, pixels.shape)
-        # This network outlines ink too. Today's says where, so that it can be left out if it matters.
+        # This network outlines ink too. Today's says where, in case it matters.
         blemish = Unet(self.look, self.diameter).outline(pixels).blemish
         return Outlined(without_specks(labels, SMALLEST_AREA * self.diameter**2), blemish)
 
