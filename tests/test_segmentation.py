@@ -16,6 +16,7 @@ from histoclips.imaging.crops import central_nucleus, looks_like_crop
 from histoclips.imaging.pixels import is_fluorescent, standard_pixels
 from histoclips.imaging.scale import Scale
 from histoclips.imaging.segmenters import segmenter_name
+from histoclips.imaging.strokes import whole_strokes
 from histoclips.imaging.survey import survey_scale
 from histoclips.imaging.tissue import TissueSegmenter
 
@@ -199,3 +200,14 @@ def test_a_merge_of_fluorescent_stains_asks_for_the_channel(tmp_path):
 def test_the_estimate_refuses_what_it_cannot_judge(images):
     with pytest.raises(ValueError, match=r"empty|list of images|No nuclei"):
         estimate_nucleus_diameter(images)
+
+
+def test_the_middle_of_a_broad_stroke_is_left_out_with_its_edges():
+    planes = (255 - field(shape=(400, 400))[0].transpose(2, 0, 1)) / 255
+    planes[:, 150:250] = np.random.default_rng(0).normal(
+        [[[0.9]], [[0.8]], [[0.3]]], 0.1, (3, 100, 400)
+    )
+    edges = np.zeros((400, 400), bool)
+    edges[150:175] = edges[225:250] = True
+    whole = whole_strokes(edges, planes, 16)
+    assert whole[150:250].all() and not whole[:140].any() and not whole[260:].any()

@@ -12,6 +12,7 @@ from histoclips.imaging.segmenters.base import (
     resampled_labels,
     without_specks,
 )
+from histoclips.imaging.strokes import whole_strokes
 
 DIAMETER = 16.0  # of a typical nucleus in the network's input
 OFFSET_UNIT = 8.0  # pixels, of the predicted way to a nucleus's centre
@@ -80,13 +81,16 @@ class Unet(Segmenter):
         shape = pixels.shape[:2]
         values = pixels if pixels.ndim == 3 else pixels.astype(np.float32)
         scaled = resize(values, zoomed(shape, DIAMETER / self.diameter))
-        maps = pixel_maps(self.weights, self.look.contrast.planes(scaled))
+        planes = self.look.contrast.planes(scaled)
+        maps = pixel_maps(self.weights, planes)
         inside, depth, blemish = maps[:3]
         relief = _relief(depth, maps[3:])
         labels = _flooded(relief, _cores(relief, inside > 0), inside > 0)
         # The outer edge is drawn at the image's own resolution.
         labels = resampled_labels(_spread(labels), shape) * (resize(inside, shape) > 0)
         patches = None if self.look.fluorescent else _sure_patches(blemish)
+        if patches is not None:
+            patches = whole_strokes(patches, planes, DIAMETER)
         return Outlined(
             without_specks(labels, _SMALLEST_AREA * self.diameter**2),
             None if patches is None else resampled_labels(patches, shape),
