@@ -68,7 +68,7 @@ def shuffled_figures(results, settings):
     table = pd.read_csv(results / "evaluation/splits.csv", dtype=str).drop_duplicates("tissue")
     labels = pd.read_csv(results / "predictions.csv", dtype=str).set_index("tissue")["label"]
     tissues = [Measured.load(results / f"work/measured/{file_key(n)}.npz") for n in table["tissue"]]
-    config = Config.from_settings({"samples": "samples.csv"} | settings)
+    config = Config.from_settings(settings)
     names = ("morphometry", "neighbourhood")
     space = JoinedSpace({name: REPRESENTATIONS[name].fit(tissues, config) for name in names})
     sets, groups = Sets([space.read(each)[0] for each in tissues]), table["group"].to_numpy()

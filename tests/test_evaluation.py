@@ -9,6 +9,7 @@ from histoclips.errors import InputError
 from histoclips.evaluation import hazards, metrics
 from histoclips.evaluation.dataset import Dataset
 from histoclips.evaluation.held_out import evaluate_split
+from histoclips.evaluation.origin import Origin
 from histoclips.evaluation.splits import ROLES, Member, make_splits
 from histoclips.evaluation.stored import StoredMeasured
 from histoclips.features.measured import Measured
@@ -201,3 +202,9 @@ def test_confounding_and_duplicates_are_noticed():
     counts = [{"nucleus count": str(30 + k + 300 * (k >= 10))} for k in range(20)]
     (warning,) = hazards.confounding_warnings(counts, labels, list(map(str, range(20))))
     assert "the number of nuclei" in warning
+
+
+@pytest.mark.parametrize(("looks", "withheld"), [(0.71, True), (1.2, False), (1.4, True)])
+def test_a_pixel_size_that_cannot_be_used_withholds_the_call_if_nuclei_differ(looks, withheld):
+    (flag,) = Origin([], [], []).flags(Measured(pixel_sizes=[0.5]), looks)
+    assert (flag.code, flag.withholds_call) == ("pixel_size_ignored", withheld)

@@ -110,7 +110,8 @@ class Caller:
     ) -> Assessment:
         """`chosen` are the usable nuclei to score, where that is not all of them."""
         flags = [Flag(f"skipped:{name}", cause) for name, cause in tissue.skipped.items()]
-        flags += self.origin.flags(tissue) + self.quality.image_flags(tissue)
+        flags += self.origin.flags(tissue, self.quality.magnification(tissue))
+        flags += self.quality.image_flags(tissue)
         total = len(tissue.values)
         try:
             nuclei = Nuclei.of(*self.space.read(tissue), self.guard, chosen) if total else None

@@ -6,7 +6,8 @@ from histoclips.evaluation.flags import Flag
 from histoclips.features.measured import Measured
 
 _PIXEL_TOLERANCE = 1.25
-_SAME_MAGNIFICATION = 1.45  # the nuclei of one cohort's tissues stay within it; objectives do not
+# Large malignant nuclei at half the magnification look 0.65 times the usual, and must not pass.
+_SAME_MAGNIFICATION = 1.3
 _BLEMISHED_SHARE = 0.02  # fewer are the dark specks that most clean sections have
 _SOURCES = {
     "learned": "the learned segmenter",
@@ -34,8 +35,10 @@ class Origin:
         known = 2 * sum(any(tissue.pixel_sizes) for tissue in tissues) >= len(tissues)
         return cls(methods, kinds, [min(sizes), max(sizes)] if sizes and known else [])
 
-    def flags(self, tissue: Measured) -> list[Flag]:
-        return self._source_flags(tissue) + self._pixel_flags(tissue) + self._outline_flags(tissue)
+    def flags(self, tissue: Measured, magnification: float | None) -> list[Flag]:
+        """`magnification` is how large its nuclei look, against the training nuclei."""
+        pixel_flags = self._pixel_flags(tissue, magnification)
+        return self._source_flags(tissue) + pixel_flags + self._outline_flags(tissue)
 
     def _source_flags(self, tissue: Measured) -> list[Flag]:
         flags = []
@@ -60,12 +63,10 @@ class Origin:
             flags.append(Flag("other_nucleus_source", message, True))
         return flags
 
-    def _pixel_flags(self, tissue: Measured) -> list[Flag]:
+    def _pixel_flags(self, tissue: Measured, magnification: float | None) -> list[Flag]:
         known = [size for size in tissue.pixel_sizes if size]
         if not self.pixel_sizes:
-            return (
-                [self._ignored_size(known[0], tissue.quality.get("magnification"))] if known else []
-            )
+            return [self._ignored_size(known[0], magnification)] if known else []
         low, high = self.pixel_sizes
         flags = []
         if None in tissue.pixel_sizes:

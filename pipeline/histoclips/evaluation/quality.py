@@ -62,6 +62,12 @@ class QualityReference:
             if name in self.measures
         }
 
+    def magnification(self, tissue: Measured) -> float | None:
+        """How large its nuclei look, against those of the median training tissue."""
+        if (own := _log_measures(tissue).get("magnification")) is None:
+            return None
+        return float(np.exp(own - self.measures.get("magnification", [0])[0]))
+
     def image_flags(self, tissue: Measured) -> list[Flag]:
         logs = _log_measures(tissue)
         # Whatever lies within the training range is usual, however long its tail.
