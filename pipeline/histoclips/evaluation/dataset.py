@@ -20,6 +20,7 @@ from histoclips.features.space import JoinedSpace, Space
 
 _VALUES_IN_MEMORY = 36_000_000  # each is held three times, in about 900 MB
 _GUARD_TISSUES = 600
+_UNSEEN_FOLDS = 5
 
 
 def evenly(count: int, most: int) -> np.ndarray:
@@ -68,19 +69,39 @@ class Dataset:
         unusable = [member.name for member, _ in tissues if member.name not in members]
         return cls(config, classes, members, usable, parts, unusable)
 
-    def project(self, names: list[str]) -> "Projection":
-        """With whatever is learned fitted on the named tissues."""
+    def _space(self, names: list[str]) -> JoinedSpace:
         tissues = [self.measured[name] for name in names]
-        space = JoinedSpace(
+        return JoinedSpace(
             {
                 n: part or REPRESENTATIONS[n].fit(tissues, self.config)
                 for n, part in self.parts.items()
             }
         )
+
+    def _unseen_spaces(self, names: list[str], space: JoinedSpace) -> dict[str, JoinedSpace]:
+        """For each tissue, the space as learned without its group.
+
+        Nuclei vary more along components that were fitted on them than new nuclei will, which a
+        rule on covariances would take for a diagnosis.
+        """
+        groups = sorted({self.members[name].group for name in names})
+        fold_of = {group: k % _UNSEEN_FOLDS for k, group in enumerate(groups)}
+        spaces: dict[str, JoinedSpace] = {}
+        for fold in set(fold_of.values()) if len(groups) > 1 else ():
+            own = {name for name in names if fold_of[self.members[name].group] == fold}
+            parts = self._space([name for name in names if name not in own]).parts
+            aligned = {n: part.aligned_with(space.parts[n]) for n, part in parts.items()}
+            spaces |= dict.fromkeys(own, JoinedSpace(aligned))
+        return spaces
+
+    def project(self, names: list[str]) -> "Projection":
+        """With whatever is learned fitted on the named tissues."""
+        space, paper = self._space(names), self.config.evaluation.protocol == "paper"
+        unseen = {} if paper or all(self.parts.values()) else self._unseen_spaces(names, space)
         values = sum(member.size or 0 for member in self.members.values()) * len(space.names)
         # The paper's protocol draws from every tissue again in each repeat.
-        held = values <= _VALUES_IN_MEMORY or self.config.evaluation.protocol == "paper"
-        return Projection(self, space, {} if held else None)
+        held = values <= _VALUES_IN_MEMORY or paper
+        return Projection(self, space, {} if held else None, unseen)
 
 
 @dataclass(frozen=True)
@@ -107,11 +128,12 @@ class Projection:
     dataset: Dataset
     space: JoinedSpace
     held: dict[str, tuple[np.ndarray, np.ndarray]] | None  # None for a cohort too large to hold
+    unseen: dict[str, JoinedSpace]  # in place of `space`, for the tissues that it has learned from
 
     def _nuclei(self, name: str, chosen: list[int] | None, guard: Guard | None) -> Nuclei:
         held = {} if self.held is None else self.held
         if name not in held:
-            held[name] = self.space.read(self.dataset.measured[name])
+            held[name] = self.unseen.get(name, self.space).read(self.dataset.measured[name])
         return Nuclei.of(*held[name], guard, chosen)
 
     def fit_guard(self, members: Members) -> Guard:

@@ -1,7 +1,7 @@
 """The `pca` representation: principal components of the nuclei's pictures, or of a wide table."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -62,6 +62,15 @@ class PrincipalComponents(Space):
         return cls(
             pca.mean_ * units, pca.components_ / units, pca.explained_variance_ratio_, columns
         )
+
+    def aligned_with(self, other: Self) -> Self:
+        """By the rotation of its own components that comes closest."""
+        own = self.components
+        if self.table_columns and other.table_columns:  # fewer tissues may share other columns
+            by_name = dict(zip(self.table_columns, own.T, strict=True))
+            own = np.column_stack([by_name.get(n, 0 * own[:, 0]) for n in other.table_columns])
+        left, _, right = np.linalg.svd(other.components @ np.linalg.pinv(own), full_matrices=False)
+        return replace(other, components=left @ right @ own)
 
     def matrix(self, tissue: Measured) -> np.ndarray:
         columns = self.table_columns

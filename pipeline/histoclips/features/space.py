@@ -47,6 +47,10 @@ class Space:
         """Completes "Each nucleus was described by ..."."""
         raise NotImplementedError
 
+    def aligned_with(self, other: Self) -> Self:
+        """For one that is learned: turned so that its features mean what those of `other` do."""
+        return self
+
     def columns(self) -> list[str]:
         """The columns of a table that it needs."""
         return []
