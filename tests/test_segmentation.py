@@ -13,11 +13,12 @@ from histoclips.cohort.config import Segmentation
 from histoclips.cohort.tissues import Source
 from histoclips.errors import InputError
 from histoclips.imaging.crops import central_nucleus, looks_like_crop
+from histoclips.imaging.diameter import Guess
 from histoclips.imaging.pixels import is_fluorescent, standard_pixels
 from histoclips.imaging.scale import Scale
 from histoclips.imaging.segmenters import segmenter_name
 from histoclips.imaging.strokes import whole_strokes
-from histoclips.imaging.survey import survey_scale
+from histoclips.imaging.survey import odd_magnifications, survey_scale
 from histoclips.imaging.tissue import TissueSegmenter
 
 RGB, LABELS = field()
@@ -211,3 +212,9 @@ def test_the_middle_of_a_broad_stroke_is_left_out_with_its_edges():
     edges[150:175] = edges[225:250] = True
     whole = whole_strokes(edges, planes, 16)
     assert whole[150:250].all() and not whole[:140].any() and not whole[260:].any()
+
+
+def test_one_unsure_guess_does_not_stop_the_survey():
+    usual = [Guess(diameter, 3.5) for diameter in np.linspace(17, 20, 30)]
+    assert odd_magnifications([Guess(6, 2.6), *usual]) == []
+    assert odd_magnifications([Guess(9, 3.8), *usual]) == [0]

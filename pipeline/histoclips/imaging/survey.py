@@ -31,6 +31,7 @@ _FIELD_CANVAS, _LARGEST_CANVAS = 64, 192
 _STEPS_PER_OCTAVE = 8  # so that the estimate hardly depends on which images were looked at
 # Objectives differ twofold or more. Organs can too, but then without a gap between the sizes.
 _OTHER_MAGNIFICATION, _CLEAR_GAP = 1.75, 4.0
+_FEW, _SURE = 2, 3.0  # a field with hardly any nuclei gives a wild guess, and less certainty
 _MOST_NAMED = 30
 
 
@@ -101,7 +102,9 @@ def odd_magnifications(guesses: list[Guess]) -> list[int]:
     if not splits:
         return []
     _, cut = min(splits)
-    return min(order[:cut], order[cut:], key=len)
+    odd = min(order[:cut], order[cut:], key=len)
+    convincing = len(odd) > _FEW or any(guesses[k].certainty >= _SURE for k in odd)
+    return odd if convincing else []
 
 
 def _field_diameter(probes: list[_Probe], fluorescent: bool) -> float | None:
