@@ -129,13 +129,13 @@ class Caller:
             unusual = self.quality.feature_flags(these.single, these.far_share)
             return self.judge(these, these.places(tissue), settings, [*flags, *unusual, *further])
 
-        whole = judged(nuclei)
         if not tissue.has(BLEMISHED) or (blemished := tissue.array(BLEMISHED)[nuclei.rows]).all():
-            return whole
+            return judged(nuclei)
         if tissue.blemished:  # the rest of a blemish that has been left out elsewhere
             return judged(nuclei.without(blemished))
         # Blemished objects that the segmenter has kept count, unless they reverse or cost the call.
         message = f"{blemished.sum()} objects on ink, text, dust or folds were left out."
+        whole = judged(nuclei)
         clean = judged(nuclei.without(blemished), Flag("blemish", message))
         reversed_call = clean.call != whole.call and INDETERMINATE not in (clean.call, whole.call)
         return clean if reversed_call or (whole.withheld and not clean.withheld) else whole

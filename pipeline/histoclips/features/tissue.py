@@ -17,6 +17,7 @@ from histoclips.features.catalogue import BY_NAME
 from histoclips.features.measured import BLEMISHED, PLACES, Measured
 from histoclips.features.representations import REPRESENTATIONS
 from histoclips.features.tables.reading import FeatureTable, read_feature_table
+from histoclips.imaging.nuclei import weighted_median
 from histoclips.imaging.scale import Scale
 from histoclips.imaging.segmented import Segmented
 
@@ -91,7 +92,7 @@ def measure_images(segmented: Segmented, scale: Scale, representations: list[str
         measured.arrays[BLEMISHED] = np.array(blemished)
     # Weighted by area, or the fragments of an over-magnified image would hide its large nuclei.
     areas = measured.values[:, 0]
-    typical = np.quantile(areas, 0.5, weights=areas, method="inverted_cdf")
+    typical = weighted_median(areas, areas)
     measured.quality["diameter"] = 2 * np.sqrt(typical / np.pi)
     stains, counts = zip(
         *((each.stain, len(each.shapes)) for each in nuclei.chromatin), strict=True

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from histoclips.imaging.look import Look, black_fill
 from histoclips.imaging.networks import WEIGHTS, run_network
+from histoclips.imaging.nuclei import weighted_median
 from histoclips.imaging.pixels import is_fluorescent, resize, standard_pixels, zoomed
 from histoclips.imaging.rasters import Raster
 from histoclips.imaging.search import tissue_mask, typical_windows
@@ -54,17 +55,6 @@ def guess_diameter(prepared: np.ndarray, look: Look) -> Guess:
 def guess_of_window(window: np.ndarray, fluorescent: bool) -> Guess:
     look = Look.of([window], fluorescent)
     return guess_diameter(look.prepare(window), look)
-
-
-def weighted_median(values: ArrayLike, weights: ArrayLike) -> float:
-    return float(
-        np.quantile(
-            np.asarray(values, float),
-            0.5,
-            weights=np.asarray(weights, float),
-            method="inverted_cdf",
-        )
-    )
 
 
 def typical_guess(guesses: Sequence[Guess]) -> float:

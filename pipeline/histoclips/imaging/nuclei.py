@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from histoclips.imaging.rasters import Box
@@ -29,6 +30,11 @@ class Nucleus(NamedTuple):
         """(row, column) in the image."""
         rows, columns = np.nonzero(self.mask)
         return self.top + float(rows.mean()), self.left + float(columns.mean())
+
+
+def weighted_median(values: ArrayLike, weights: ArrayLike) -> float:
+    sizes, shares = np.asarray(values, float), np.asarray(weights, float)
+    return float(np.quantile(sizes, 0.5, weights=shares, method="inverted_cdf"))
 
 
 def whole_labels(values: np.ndarray) -> np.ndarray:

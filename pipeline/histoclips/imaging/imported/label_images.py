@@ -8,7 +8,7 @@ from scipy import ndimage
 from histoclips.errors import InputError
 from histoclips.imaging.colour import Reading
 from histoclips.imaging.formats.stored import refuse_large
-from histoclips.imaging.nuclei import compact_labels, whole_labels
+from histoclips.imaging.nuclei import compact_labels, weighted_median, whole_labels
 from histoclips.imaging.rasters import Box
 from histoclips.imaging.reading import decoding, open_stored
 
@@ -97,7 +97,7 @@ def split_reused(labels: np.ndarray) -> tuple[np.ndarray, int]:
     areas, pieces = np.bincount(parts.ravel()), np.bincount(owner[1:], minlength=1)
     if pieces.max() <= 1:
         return labels, 0
-    typical = np.quantile(areas[1:], 0.5, weights=areas[1:], method="inverted_cdf")
+    typical = weighted_median(areas[1:], areas[1:])
     whole = np.bincount(owner[1:], areas[1:] > typical / 3)
     totals, boxes = np.bincount(owner[1:], areas[1:]), ndimage.find_objects(labels)
     reused = np.zeros(len(pieces), bool)
