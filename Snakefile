@@ -46,6 +46,7 @@ rule all:
         expand(at(layout.INDEX), place=list(PLAN.shares)),
         expand(at(layout.PREDICTIONS), place=list(PLAN.shares)),
         PLAN.each_share(layout.REPORTS_DONE),
+        written_pages(),
         [rules.score.output, rules.split.output, rules.fit.output] if PLAN.trains else [],
 
 

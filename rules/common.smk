@@ -1,15 +1,23 @@
 import shlex
 import sys
+from pathlib import Path
 
 # Only generated names reach the shell. What users wrote stays in a job's description, `input.job`.
 PYTHON = shlex.quote(sys.executable).replace("{", "{{").replace("}", "}}")
 STEP = f"{PYTHON} -P -m histoclips.steps"
 SHARE = ("{place}", "{part}")
 
+# For `localrule`. On a compute node a step starts at once, where Slurm's executor would first start
+# a second Snakemake. And a step that takes a few seconds is not worth a wait in the queue.
+ON_NODE = PLAN.in_job
+ON_NODE_OR_SMALL = PLAN.in_job or PLAN.small
+
 
 wildcard_constraints:
     place=r"(?:batches/[^/]+/)?",
     part=r"[^/]+",
+    key=r"[^/]+",
+    suffix="html|json",
 
 
 def at(path):
@@ -32,6 +40,13 @@ def images_and_tables(wildcards):
 
 def for_training(*paths):
     return lambda wildcards: list(paths) if PLAN.is_training(wildcards.place) else []
+
+
+def written_pages():
+    """For `--report`."""
+    folders = [layout.PAGES.format(place=place) for place in PLAN.shares]
+    written = [at(each) for each in folders if Path(PLAN.results, each).is_dir()]
+    return [report(each, patterns=["{tissue}.html"], category="Tissues") for each in written]
 
 
 def sized(base, per_megabyte=0, most=None, of_share=False):

@@ -9,6 +9,7 @@ rule split:
         table=report(at(layout.SPLIT_TABLE), category="Evaluation"),
     log:
         at(layout.log("split")),
+    localrule: ON_NODE_OR_SMALL
     threads: 1
     resources:
         mem_mb=sized(800, 0.6),
@@ -33,6 +34,7 @@ rule evaluate:
         models=directory(at(layout.PART_MODELS)),
     log:
         at(layout.log("evaluate", part="{part}")),
+    localrule: ON_NODE
     threads: 1
     resources:
         mem_mb=sized(1500, 1),
@@ -61,6 +63,7 @@ rule score:
         paper_figure=at(layout.PAPER_FIGURE) if PLAN.paper else [],
     log:
         at(layout.log("score")),
+    localrule: ON_NODE if PLAN.paper else ON_NODE_OR_SMALL
     threads: 1
     resources:
         mem_mb=sized(1500, 0.6),

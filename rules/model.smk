@@ -11,6 +11,7 @@ rule fit:
         coefficients=report(at(layout.COEFFICIENTS), category="Model"),
     log:
         at(layout.log("fit")),
+    localrule: ON_NODE
     threads: 1
     resources:
         mem_mb=sized(1500, 1),

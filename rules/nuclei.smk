@@ -8,6 +8,7 @@ if PLAN.trains:
             scale=at(layout.SCALE),
         log:
             at(layout.log("survey")),
+        localrule: ON_NODE
         threads: 1
         resources:
             mem_mb=sized(2000),
@@ -17,8 +18,11 @@ if PLAN.trains:
             " --scale {output.scale:q}"
 
 
-rule nuclei:
-    """Segments and measures a share of the tissues. `done` is the receipt for their files."""
+rule segment:
+    """Segments and measures a share of the tissues, or reads their tables.
+
+    `done` is the receipt for their files.
+    """
     input:
         job=at(layout.job("nuclei", *SHARE)),
         files=images_and_tables,
@@ -27,6 +31,7 @@ rule nuclei:
         done=at(layout.NUCLEI_DONE),
     log:
         at(layout.log("nuclei", *SHARE)),
+    localrule: ON_NODE
     threads: 1
     resources:
         mem_mb=sized(1500, 20, most=2000, of_share=True),

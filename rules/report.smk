@@ -14,6 +14,7 @@ rule tissue_report:
         done=at(layout.REPORTS_DONE),
     log:
         at(layout.log("report", *SHARE)),
+    localrule: ON_NODE
     threads: 1
     resources:
         mem_mb=sized(1000, 10, most=1500, of_share=True),
@@ -30,6 +31,14 @@ rule tissue_report:
         " --segmented {params.segmented:q} --measured {params.measured:q}"
         " --stamps {params.stamps:q} --pages {params.pages:q} --outlines {params.outlines:q}"
         " --done {output.done:q}"
+
+
+rule tissue_page:
+    """Lets one tissue's page be named as a target. Its share's job writes it."""
+    input:
+        lambda wildcards: PLAN.reports_done(wildcards.place, wildcards.key),
+    output:
+        touch(update(at(layout.PAGE))),
 
 
 rule index:
@@ -49,6 +58,7 @@ rule index:
         data=at(layout.INDEX_DATA),
     log:
         at(layout.log("index", "{place}")),
+    localrule: ON_NODE_OR_SMALL
     threads: 1
     resources:
         mem_mb=sized(1000, 0.1),

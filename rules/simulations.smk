@@ -6,6 +6,7 @@ rule simulate:
         errors=at(layout.SIMULATED),
     log:
         at(layout.log("simulate", part="{part}")),
+    localrule: ON_NODE
     threads: 1
     resources:
         mem_mb=sized(1000),
@@ -28,6 +29,7 @@ rule plot:
         ),
     log:
         at(layout.log("plot")),
+    localrule: ON_NODE
     threads: 1
     resources:
         mem_mb=sized(1000),

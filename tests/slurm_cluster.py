@@ -12,6 +12,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 PATH = f"{os.environ['PATH']}:/usr/sbin"
+FLAGS = ("--profile", "slurm", "--seconds-between-status-checks", 2)
+FLAGS += ("--slurm-status-command", "squeue", "--slurm-no-account")
 CONFIG = """\
 ClusterName=histoclips
 SlurmctldHost={host}(127.0.0.1)
@@ -73,7 +75,7 @@ def private_cluster():
         stack.callback(signal.signal, signal.SIGTERM, previous)
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm-")))
         folder.chmod(0o755)
-        for name in ("state", "spool", "bin"):
+        for name in ("state", "spool"):
             (folder / name).mkdir()
         conf, host = folder / "slurm.conf", socket.gethostname().split(".")[0]
         conf.write_text(
@@ -81,12 +83,8 @@ def private_cluster():
         )
         (folder / "munge.key").touch(0o600)
         (folder / "munge.key").write_bytes(os.urandom(128))
-        # The executor drops SLURM_CONF before it calls srun, which would then read /etc/slurm.
-        srun = f'#!/bin/sh\nSLURM_CONF={conf} exec {shutil.which("srun", path=PATH)} "$@"\n'
-        (folder / "bin/srun").write_text(srun)
-        (folder / "bin/srun").chmod(0o755)
         env = {name: value for name, value in os.environ.items() if not name.startswith("SLURM")}
-        env |= {"SLURM_CONF": str(conf), "PATH": f"{folder}/bin:{PATH}"}
+        env |= {"SLURM_CONF": str(conf), "PATH": PATH}
         log = stack.enter_context((folder / "daemons.log").open("w"))
 
         def start(*command):

@@ -4,10 +4,10 @@ import sys
 
 from running import ROOT, histoclips
 
-from histoclips.workflow.bundle import PACKAGE
+from histoclips.bundle import PACKAGE
 
 ORDER = ["lp", "classifiers", "cohort", "imaging", "features", "evaluation", "version1", "model"]
-ORDER += ["report", "paper", "steps", "workflow", "commands"]
+ORDER += ["report", "paper", "steps", "request", "workflow", "commands"]
 
 
 def test_imports_follow_the_data_flow():

@@ -50,7 +50,13 @@ def test_through_a_submit_script_with_an_empty_environment(local, tmp_path):
             for folder in (local[0].parent, tmp_path)
         )
         pd.testing.assert_frame_equal(here, there, rtol=1e-6)
-    assert (tmp_path / "submit.sh.log").read_text().count("Finished job") >= 7
+    assert (tmp_path / "submit.sh.log").read_text().count("Finished job") >= 4
+
+
+def test_the_first_releases_rule_names_still_take_settings(local):
+    flags = ("--cores", 2, "--set-threads", "segment=2", "--set-resources", "evaluate:mem_mb=8000")
+    said = histoclips("run", local[0], "--dry-run", "--forceall", *flags)
+    assert "threads: 2" in said and "mem_mb=8000" in said
 
 
 def test_lint_finds_only_what_the_manual_explains(local):

@@ -8,8 +8,8 @@ import pytest
 from running import histoclips, read_csv, work_done_by
 from synthetic import write_cohort, write_config, write_field
 
+from histoclips.bundle import PACKAGE, ROOT
 from histoclips.cohort.tissues import Tissue
-from histoclips.workflow.bundle import PACKAGE, ROOT
 from histoclips.workflow.shares import Load, divide
 
 BATCHES = {"Week1": "incoming"}
@@ -83,6 +83,21 @@ def test_a_deleted_report_is_made_again_alone(project):
     assert rerun(project) == {"report/t0", INDEX}
 
 
+def test_one_page_can_be_named_as_the_target(project):
+    results, config = project / "results", project / "config.yaml"
+    (results / "reports/tissues/t0.html").unlink()
+    assert work_done_by(results, "run", config, "reports/tissues/t0.html") == {"report/t0"}
+    assert "Findings" in (results / "reports/tissues/t0.html").read_text()
+    assert "a tissue 'x'" in histoclips("run", config, "reports/tissues/x.html", succeed=False)
+
+
+def test_a_run_that_ends_early_leaves_no_stale_page(project):
+    write_field(project / "incoming/touched/a.bmp", 63)
+    histoclips("run", project / "config.yaml", "features")
+    assert not list((project / "results/batches/Week1/reports/tissues").iterdir())
+    assert (project / "results/reports/tissues/t0.html").exists()
+
+
 def test_the_models_of_the_folds_are_declared(project):
     shutil.rmtree(next((project / "results/work/held_out").glob("*-models")))
     (project / "results/reports/tissues/t0.html").unlink()
@@ -93,7 +108,9 @@ def test_the_models_of_the_folds_are_declared(project):
 
 def test_a_classifier_setting_never_segments_again(project):
     write_config(project, batches=BATCHES, classifier="tissue_clips", seed=1)
-    assert steps(rerun(project)) == LEARNING
+    first = work_done_by(project / "results", "run", project / "config.yaml", "evaluation")
+    assert not list((project / "results/reports/tissues").iterdir())  # they are the old model's
+    assert steps(first | rerun(project)) == LEARNING
 
 
 def test_an_upgrade_redoes_the_stage_that_changed(project, tmp_path, monkeypatch):

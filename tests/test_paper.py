@@ -4,13 +4,13 @@ import yaml
 from running import histoclips, read_csv
 
 from histoclips import layout
+from histoclips.bundle import DEMO_CONFIG
 from histoclips.files import write_json
 from histoclips.paper.demo import write_demo_cohort
 from histoclips.paper.scenarios import scenario_laws
 from histoclips.paper.settings import Setting, all_settings
 from histoclips.paper.simulation import simulate
 from histoclips.steps import plot
-from histoclips.workflow.bundle import DEMO_CONFIG
 
 
 def precisions(scenario, strength):

@@ -141,7 +141,8 @@ def test_plain_snakemake_on_one_core_gives_the_same_tables(results, tmp_path):
 
 def test_snakemake_report(results, tmp_path):
     histoclips("run", results.parent / "config.yaml", "--report", "report.html", cwd=tmp_path)
-    assert "summary.csv" in (tmp_path / "report.html").read_text()
+    report = (tmp_path / "report.html").read_text()
+    assert "summary.csv" in report and "007.html" in report
 
 
 def test_preview(results):

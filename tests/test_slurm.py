@@ -1,12 +1,11 @@
+import re
 import shutil
 
 import pytest
 from running import TABLES, histoclips, tables
-from slurm_cluster import private_cluster
+from slurm_cluster import FLAGS, private_cluster
 
 from histoclips.paper.demo import write_demo_cohort
-
-WITHOUT_ACCOUNTING = ("--slurm-status-command", "squeue", "--slurm-no-account")
 
 
 @pytest.mark.slurm
@@ -22,12 +21,10 @@ def test_slurm_gives_the_tables_of_a_local_run(tmp_path):
     local = shutil.move(tmp_path / "results", tmp_path / "local")
 
     with private_cluster() as (env, completed):
-        flags = ("--profile", "slurm", "--seconds-between-status-checks", 2, *WITHOUT_ACCOUNTING)
-        histoclips("run", config, *flags, env=env, timeout=1500)
-        states = [
-            line.split("JobState=")[1].split()[0] for line in completed.read_text().splitlines()
-        ]
+        histoclips("run", config, *FLAGS, env=env, timeout=1500)
+        states = re.findall(r"JobState=(\w+)", completed.read_text())
     assert set(states) == {"COMPLETED"}
-    assert len(states) == len(list((local / "logs").rglob("*.log")))
+    steps = [log.parent.name for log in (local / "logs").rglob("*.log")]
+    assert len(states) == sum(step not in ("split", "index") for step in steps)
     names = (*TABLES, "batches/new/predictions.csv")
     assert tables(tmp_path / "results", names) == tables(local, names)

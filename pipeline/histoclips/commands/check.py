@@ -9,7 +9,7 @@ from histoclips.imaging.imported.masks import check_mask
 from histoclips.imaging.imported.outlines import Regions
 from histoclips.imaging.reading import open_rasters
 from histoclips.imaging.survey import typical_pixel_size
-from histoclips.workflow.request import Request, training_request
+from histoclips.request.making import Request, training_request
 
 
 def _check_image(source: Source, reading: Reading) -> list[str]:

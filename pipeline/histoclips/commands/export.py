@@ -12,7 +12,7 @@ from histoclips.files import read_json, write_csv
 from histoclips.imaging.segmented import Segmented
 from histoclips.model.file import load_model
 from histoclips.report.nucleus_table import nucleus_table
-from histoclips.workflow.results_folder import batch_places
+from histoclips.request.results_folder import batch_places
 
 
 def _positions(measured: Measured, segmented: Path) -> dict[str, np.ndarray]:

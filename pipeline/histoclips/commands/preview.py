@@ -11,7 +11,7 @@ from histoclips.imaging.tissue import TissueSegmenter
 from histoclips.report.html import render
 from histoclips.report.pictures import OUTLINE
 from histoclips.report.views import Viewer
-from histoclips.workflow.request import training_request
+from histoclips.request.making import training_request
 
 _CROPS, _NUCLEI = 50, 3000
 

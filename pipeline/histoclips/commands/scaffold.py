@@ -5,11 +5,11 @@ import os
 import re
 from pathlib import Path
 
+from histoclips.bundle import DEMO_CONFIG
 from histoclips.cohort import paths
 from histoclips.cohort.folders import tissue_entries
 from histoclips.errors import InputError
 from histoclips.files import write_csv, write_text
-from histoclips.workflow.bundle import DEMO_CONFIG
 
 _DISEASE = re.compile(r"malig|cancer|tumou?r|carcinom|blastom|positive|disease|abnormal", re.I)
 _NEGATION = re.compile(r"no[nt]?[-_ ]|non", re.I)

@@ -19,7 +19,7 @@ from histoclips.report.index_data import brief
 from histoclips.report.nucleus_table import nucleus_table
 from histoclips.report.tissue import small_pictures, tissue_page
 from histoclips.report.tissue_data import tissue_data
-from histoclips.steps.stamps import digest, make_once
+from histoclips.steps.stamps import digest, make_once, report_request
 
 
 @dataclass(frozen=True)
@@ -84,14 +84,15 @@ def run(
     frozen, load_fold = load_model(model), cache(load_part)
     held_out = _held_out(splits, fold_models) if splits else {}
     folders = {"segmented": segmented, "measured": measured, "pages": pages, "outlines": outlines}
-    settings, briefs = {name: value for name, value in job.items() if name != "tissues"}, []
+    briefs = []
     for entry in job["tissues"]:
         key, judge = entry["key"], _Judge(frozen.caller, frozen.id)
         if entry["name"] in held_out:
             file, chosen = held_out[entry["name"]]
             judge = _Judge(*load_fold(file), chosen)
         nuclei_from = (stamps / f"{key}.measure").read_text()
-        made_from = digest(settings, entry, nuclei_from, frozen.id, judge.id, judge.chosen)
+        scored_from = digest(nuclei_from, frozen.id, judge.id, judge.chosen)
+        made_from = report_request(job, entry) + scored_from
         outputs = [pages / f"{key}.html", pages / f"{key}.json"]
         make_once(
             stamps / f"{key}.report",

@@ -19,3 +19,8 @@ def make_once(stamp: Path, made_from: str, outputs: list[Path], make: Callable[[
     make()
     write_text(stamp, made_from)
     print(f"made {stamp.name}")
+
+
+def report_request(job: dict[str, Any], tissue: dict[str, Any]) -> str:
+    """How a report's stamp begins: the part that is known before any job has run."""
+    return digest({name: value for name, value in job.items() if name != "tissues"}, tissue)

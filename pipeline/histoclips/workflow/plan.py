@@ -5,14 +5,9 @@ from pathlib import Path
 
 from histoclips import layout
 from histoclips.files import read_json
+from histoclips.workflow.shares import Share
 
-
-@dataclass
-class Share:
-    """Some tissues of one place, which one job works on."""
-
-    files: list[str]
-    megabytes: float
+_FEW_TISSUES = 300  # whose splits, tables and index take seconds and under 400 MB
 
 
 @dataclass
@@ -29,13 +24,21 @@ class Plan:
     # As a module it leaves the working directory alone, and puts `root` before every path.
     moves_in: bool = True
     root: str = ""
+    in_job: bool = False  # read on a compute node
 
     @classmethod
     def load(cls, results: Path) -> "Plan":
-        plan = cls(**read_json(results / layout.PLAN))
-        for shares in plan.shares.values():
-            shares.update({part: Share(**share) for part, share in shares.items()})  # type: ignore[arg-type]
-        return plan
+        stored = read_json(results / layout.PLAN)
+        shares = {
+            place: {part: Share(**share) for part, share in parts.items()}
+            for place, parts in stored.pop("shares").items()
+        }
+        return cls(**stored, shares=shares)
+
+    @property
+    def small(self) -> bool:
+        counts = (sum(len(s.keys) for s in parts.values()) for parts in self.shares.values())
+        return max(counts) <= _FEW_TISSUES
 
     def each_share(self, pattern: str, place: str | None = None) -> list[str]:
         """One file for each share of a place, or of all places."""
@@ -48,3 +51,10 @@ class Plan:
 
     def is_training(self, place: str) -> bool:
         return self.trains and place == ""
+
+    def reports_done(self, place: str, key: str) -> str:
+        """The receipt of the job that writes this tissue's page."""
+        parts = [part for part, share in self.shares[place].items() if key in share.keys]
+        if not parts:
+            return f"a tissue '{key}'"  # named as missing, where an exception adds a traceback
+        return self.root + layout.REPORTS_DONE.format(place=place, part=parts[0])

@@ -5,26 +5,29 @@ the fingerprints of the files and the stage's version. Within a job, a tissue is
 own part of these has changed (steps/stamps.py).
 """
 
-import os
+import math
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from histoclips import __version__, layout
 from histoclips.cohort.checksums import Fingerprints
-from histoclips.cohort.tissues import Cohort, Source
+from histoclips.cohort.tissues import Cohort, Source, Tissue
 from histoclips.features.representations import wanted_names
 from histoclips.files import plain, read_json, to_json, write_bytes
 from histoclips.paper.settings import all_settings
+from histoclips.request.making import Request
+from histoclips.request.results_folder import batch_places
 from histoclips.stages import STAGE_VERSIONS
-from histoclips.workflow.plan import Plan, Share
-from histoclips.workflow.request import Request
-from histoclips.workflow.results_folder import batch_places, claim_results
-from histoclips.workflow.shares import Load, divide
+from histoclips.workflow.housekeeping import drop_broken_receipts
+from histoclips.workflow.lock import claim_results
+from histoclips.workflow.plan import Plan
+from histoclips.workflow.shares import Load, Share, divide
 from histoclips.workflow.terminal import show_lines
 
-_PAPER_REPEATS_PER_JOB, _TISSUE_FOLDS_PER_JOB, _MOST_FOLDS_PER_JOB = 25, 250, 5
-_CAPPED_MEGABYTES = 5
+# An evaluation job gets about a quarter of a minute of work, against its few seconds of start-up.
+_PAPER_REPEATS_PER_JOB, _TISSUE_FOLDS_PER_JOB, _MOST_FOLDS_PER_JOB = 25, 500, 8
+_CAPPED_MEGABYTES = 5  # of images, beyond which a tissue has reached its cap on nuclei
 _SURVEYED = {
     "method",
     "illumination",
@@ -88,60 +91,34 @@ class _Planner:
         stages = {"segment": segment, "measure": measure}
         return {stage: own | {"version": STAGE_VERSIONS[stage]} for stage, own in stages.items()}
 
-    def notice_deleted(self, place: str, shares: dict[str, list[Load]]) -> None:
-        """A job's receipt stands for its tissues' files, so it goes if one of them has."""
-        expected = [
-            (layout.NUCLEI_DONE, layout.MEASURED, ".npz"),
-            (layout.NUCLEI_DONE, layout.STAMPS, ".measure"),
-        ]
-        expected += [(layout.NUCLEI_DONE, layout.SEGMENTED, ".npz")] * self.plan.images
-        expected += [(layout.REPORTS_DONE, layout.PAGES, suffix) for suffix in (".html", ".json")]
-        for receipt, pattern, suffix in expected:
-            folder = self.results / pattern.format(place=place)
-            present = set(os.listdir(folder)) if folder.is_dir() else set()
-            for part, loads in shares.items():
-                if any(load.tissue.key + suffix not in present for load in loads):
-                    (self.results / receipt.format(place=place, part=part)).unlink(missing_ok=True)
+    def entry(self, tissue: Tissue, **own: Any) -> dict[str, Any]:
+        sources = [self.describe(source) for source in tissue.sources]
+        return {"name": tissue.name, "key": tissue.key, "sources": sources} | own
 
     def cohort(
         self, place: str, cohort: Cohort, batch: str | None, batches: dict[str, str]
     ) -> None:
-        shares = divide([Load.of(tissue, self.config.input) for tissue in cohort.tissues])
+        loads = [Load.of(tissue, self.config.input) for tissue in cohort.tissues]
+        if batch is None:
+            self.plan.training_megabytes = sum(min(x.megabytes, _CAPPED_MEGABYTES) for x in loads)
+        measuring = self.nuclei_settings()
         reporting = {"batch": batch, "prevalence": self.request.prevalence, "release": __version__}
-        self.plan.shares[place], settings = {}, self.nuclei_settings()
-        for part, loads in shares.items():
-            measured, reported = [], []
-            for tissue in (load.tissue for load in loads):
-                own = {
-                    "name": tissue.name,
-                    "key": tissue.key,
-                    "sources": list(map(self.describe, tissue.sources)),
-                }
-                measured.append(own | {"missing": tissue.missing})
-                reported.append(own | {"label": tissue.label, "columns": tissue.columns})
-            self.add("nuclei", settings | {"tissues": measured}, place, part)
+        self.plan.shares[place] = {}
+        for part, own in divide(loads).items():
+            tissues = [load.tissue for load in own]
+            measured = [self.entry(t, missing=t.missing) for t in tissues]
+            reported = [self.entry(t, label=t.label, columns=t.columns) for t in tissues]
+            self.add("nuclei", measuring | {"tissues": measured}, place, part)
             self.add("report", reporting | {"tissues": reported}, place, part)
-            files = (
-                file for load in loads for source in load.tissue.sources for file in source.files()
-            )
-            # Snakemake would take braces for a wildcard. The description holds every file.
-            listed = [
-                str(file) for file in dict.fromkeys(files) if "{" not in str(file) and file.exists()
-            ]
-            self.plan.shares[place][part] = Share(
-                listed, round(max(load.megabytes for load in loads), 1)
-            )
-            if batch is None:
-                self.plan.training_megabytes += sum(
-                    min(load.megabytes, _CAPPED_MEGABYTES) for load in loads
-                )
-        self.notice_deleted(place, shares)
-        index = {"keys": [tissue.key for tissue in cohort.tissues], "notices": cohort.notices}
-        self.add(
-            "index",
-            index | {"strict": self.config.strict, "batch": batch, "batches": batches},
-            place,
-        )
+            self.plan.shares[place][part] = Share.of(own)
+        index = {
+            "keys": [tissue.key for tissue in cohort.tissues],
+            "notices": cohort.notices,
+            "strict": self.config.strict,
+            "batch": batch,
+            "batches": batches,
+        }
+        self.add("index", index, place)
 
     def training(self, cohort: Cohort) -> None:
         tissues = [
@@ -163,7 +140,7 @@ class _Planner:
         for first in range(0, evaluation.repeats * folds, step):
             plan.parts.append(f"repeat{first // folds + 1}-fold{first % folds + 1}")
             self.add("evaluate", job | {"splits": [first, first + step]}, part=plan.parts[-1])
-        plan.shown_parts = plan.parts[: -(-folds // step)]
+        plan.shown_parts = plan.parts[: math.ceil(folds / step)]
         self.add("score", job)
 
     def simulations(self) -> None:
@@ -190,6 +167,7 @@ class _Planner:
         for name, batch in request.batches.items():
             self.cohort(places[name], batch, name, {})
         self.fingerprints.save()
+        drop_broken_receipts(self.plan)
         self.write(layout.PLAN, to_json(asdict(self.plan)).encode())
         return self.plan
 

@@ -27,6 +27,24 @@ class Load:
         )
 
 
+@dataclass(frozen=True)
+class Share:
+    """Some tissues of one place, which one job works on."""
+
+    keys: list[str]
+    files: list[str]
+    megabytes: float  # of its largest tissue
+
+    @classmethod
+    def of(cls, loads: list[Load]) -> "Share":
+        sources = (source for load in loads for source in load.tissue.sources)
+        files = dict.fromkeys(file for source in sources for file in source.files())
+        # Snakemake would take braces for a wildcard. The job's description holds every file.
+        listed = [str(file) for file in files if "{" not in str(file) and file.exists()]
+        largest = round(max(load.megabytes for load in loads), 1)
+        return cls([load.tissue.key for load in loads], listed, largest)
+
+
 def _halved(name: str, hashed: list[tuple[str, Load]]) -> dict[str, list[Load]]:
     if len(hashed) <= 1 or sum(load.seconds for _, load in hashed) <= _JOB_SECONDS:
         return {name: [load for _, load in hashed]} if hashed else {}

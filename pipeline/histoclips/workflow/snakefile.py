@@ -4,19 +4,22 @@ import os
 import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from histoclips.bundle import DEMO_CONFIG
 from histoclips.errors import InputError, Problems
-from histoclips.workflow.bundle import DEMO_CONFIG
 from histoclips.workflow.housekeeping import clear_stale
 from histoclips.workflow.internals import Invocation, keep_one_timer
 from histoclips.workflow.plan import Plan
 from histoclips.workflow.terminal import forget_failures, show_failures, show_problems, show_summary
 
+if TYPE_CHECKING:
+    from histoclips.cohort.config import Config
+
 PLANNED = "planned"  # the config key by which the command line says that it has written the plan
 
 
-def _config(given: Mapping[str, Any], folder: Path, invocation: Invocation) -> Any:
+def _config(given: Mapping[str, Any], folder: Path, invocation: Invocation) -> "Config":
     from histoclips.cohort.config_file import build_config, load_config
 
     if invocation.as_module:
@@ -46,8 +49,8 @@ def _plan(given: Mapping[str, Any], folder: Path, invocation: Invocation) -> Pla
         raise InputError("Leave out --directory: the config's 'results' decides where a run works.")
     if invocation.in_job:
         return Plan.load(config.results)
+    from histoclips.request.making import training_request
     from histoclips.workflow.planner import make_plan
-    from histoclips.workflow.request import training_request
 
     problems = Problems()
     request = training_request(config, problems)
@@ -64,12 +67,12 @@ def open_plan(config: Mapping[str, Any], workflow: Any) -> Plan:
         show_problems(error.problems)
         sys.stderr.flush()
         os._exit(1)  # Snakemake would add a traceback to any exception
+    plan.in_job = invocation.in_job
     if invocation.as_module:
         plan.moves_in = False
         inside = Path(plan.results).is_relative_to(Path.cwd())
-        plan.root = f"{os.path.relpath(plan.results) if inside else plan.results}/".removeprefix(
-            "./"
-        )
+        folder = os.path.relpath(plan.results) if inside else plan.results
+        plan.root = f"{folder}/".removeprefix("./")
     return plan
 
 

@@ -1,4 +1,4 @@
-"""What a run is asked to do, checked as far as can be without heavy work."""
+"""The request of a training run or of `classify`: its config, its cohorts and its model."""
 
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -15,8 +15,8 @@ from histoclips.errors import InputError, Problems, listing
 from histoclips.evaluation.splits import Member, make_splits
 from histoclips.features.representations import wanted_names
 from histoclips.imaging.segmenters import segmenter_name
-from histoclips.workflow.input_kind import settle_input
-from histoclips.workflow.results_folder import check_results_folder
+from histoclips.request.input_kind import settle_input
+from histoclips.request.results_folder import check_results_folder
 
 if TYPE_CHECKING:
     from histoclips.model.frozen import FrozenModel

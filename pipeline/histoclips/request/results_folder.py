@@ -1,9 +1,5 @@
-"""Where a run may write, and when."""
+"""Where a run may write."""
 
-import fcntl
-import os
-import socket
-import sys
 from collections import Counter
 from pathlib import Path
 
@@ -11,7 +7,6 @@ from histoclips import layout
 from histoclips.cohort import paths
 from histoclips.cohort.tissues import Cohort
 from histoclips.errors import InputError
-from histoclips.files import write_text
 
 
 def check_results_folder(
@@ -54,28 +49,3 @@ def batch_places(names: list[str]) -> dict[str, str]:
     lowered = Counter(name.lower() for name in names)
     plain = {n for n in names if lowered[n.lower()] == 1 and paths.file_key(n.lower()) == n.lower()}
     return {name: f"batches/{name if name in plain else paths.file_key(name)}/" for name in names}
-
-
-def claim_results(results: Path, command: str) -> None:
-    """One run at a time. The lock is held until this process ends, however it ends."""
-    path = results / layout.LOCK
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
-    except OSError as error:
-        raise InputError(
-            f"{results}: cannot write here ({error.strerror}). Choose another folder."
-        ) from None
-    try:
-        fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        owner = os.read(descriptor, 200).decode(errors="replace")
-        raise InputError(
-            f"{results} is locked: another run is already using it ({owner}). Wait for it to end, "
-            "or choose another results folder."
-        ) from None
-    except OSError:
-        print(f"{results} does not support locks. Start one run at a time.", file=sys.stderr)
-    os.ftruncate(descriptor, 0)
-    os.write(descriptor, f"process {os.getpid()} on {socket.gethostname()}".encode())
-    write_text(results / layout.OWNER, f"{command}\n")
