@@ -106,7 +106,7 @@ def test_wrong_calls_stay_within_the_level(patients, rare_share, gap):
         calibration = Calibration.fit(*patients_scores(rng, patients, gap, rare_share))
         scores, codes, _ = scores_of(rng, 100, gap)
         log_odds = calibration.log_odds(scores)
-        called.append(calibration.decided(log_odds, 0.1))
+        called.append(calibration.verdicts(log_odds, 0.1).decided)
         wrong.append(called[-1] & (calibration.probabilities(log_odds).argmax(axis=1) != codes))
     assert max(np.mean(wrong, axis=0)[codes == code].mean() for code in (0, 1)) <= 0.1
     assert np.mean(called) > 0.8 or gap < 4 or rare_share < 0.5
@@ -116,7 +116,7 @@ def test_the_level_counts_patients_and_not_their_tissues():
     scores, codes, alone = scores_of(np.random.default_rng(0), 24, 10)
     assert Calibration.fit(scores, codes, alone).supports(0.1)
     three_each = Calibration.fit(scores, codes, alone // 8)
-    assert not three_each.supports(0.1) and not three_each.decided(scores, 0.1).any()
+    assert not three_each.supports(0.1) and not three_each.verdicts(scores, 0.1).decided.any()
     copies = Calibration.fit(scores[::3].repeat(3, axis=0), codes, alone // 3)
     np.testing.assert_allclose(copies.evidence, 8)
 

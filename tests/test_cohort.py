@@ -12,7 +12,8 @@ from synthetic import write_cohort, write_sheet
 from histoclips.cohort.config import Labels
 from histoclips.cohort.config_file import known_keys, load_config
 from histoclips.cohort.discovery import read_cohort
-from histoclips.cohort.labels import settle_groups, settle_labels
+from histoclips.cohort.groups import settle_groups
+from histoclips.cohort.labels import settle_labels
 from histoclips.cohort.paths import file_key, files_below
 from histoclips.commands.check import check
 from histoclips.commands.scaffold import start_project

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import sys
 
@@ -81,7 +82,7 @@ def batch(results, tmp_path_factory):
     }
     Image.fromarray(field(200, spread=0.08)[1].astype(np.uint16)).save(folder / "mask.png")
     (folder / "deep.geojson").write_text("[" * 200_000)
-    for seed, label in enumerate(["benign"] * 4 + ["malignant"]):
+    for seed, label in enumerate(["benign"] * 12 + ["malignant"]):
         write_field(folder / f"focal/{seed}.png", 300 + seed, label)
     for name, pixels in pictures.items():
         (folder / name).mkdir()
@@ -203,7 +204,8 @@ def test_a_focus_is_flagged_and_shown_first(batch):
     folder, _, table = batch
     assert "focal" in table["flags"]["focal"] and table["call"]["focal"] != "benign"
     page = (folder / "out" / table["report"]["focal"]).read_text()
-    assert page.index("4.png") < page.index("0.png") and 'class="focus"' in page
+    assert page.index("12.png") < page.index('"0.png') and 'class="focus"' in page
+    assert re.search(r'id="view12-pixels">\s*<image href="[^"]*" width="320"', page)
 
 
 def test_outlines_and_the_exported_table_carry_features_and_scores(results, tmp_path):

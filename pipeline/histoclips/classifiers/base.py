@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
 from histoclips.classifiers.folds import group_counts, grouped_folds, usable_folds
+from histoclips.classifiers.inputs import SetsLike, as_sets, column_names
 from histoclips.classifiers.pairs import (
     Rule,
     as_decision,
@@ -19,7 +20,7 @@ from histoclips.classifiers.pairs import (
     pair_scores,
 )
 from histoclips.classifiers.parameters import check_parameters
-from histoclips.classifiers.sets import Sets, SetsLike, as_sets, column_names
+from histoclips.classifiers.sets import Sets
 
 
 class Grid(Protocol):
@@ -211,9 +212,8 @@ def with_every_class(
     """A class too rare to have tuning sets is stood in for by its training sets."""
     if not (absent := ~np.isin(training_codes, codes)).any():
         return sets, codes
-    return Sets([*sets.arrays, *training.take(absent).arrays]), np.append(
-        codes, training_codes[absent]
-    )
+    joined = Sets([*sets.arrays, *training.take(absent).arrays])
+    return joined, np.append(codes, training_codes[absent])
 
 
 def _one_per_set(values: ArrayLike, sets: Sets, name: str) -> np.ndarray:

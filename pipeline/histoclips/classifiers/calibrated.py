@@ -13,15 +13,17 @@ from histoclips.classifiers.calibration import (
     INDETERMINATE,
     Calibration,
     Prevalence,
+    Verdicts,
     odds_against,
     prevalence_shares,
 )
 from histoclips.classifiers.clips import CLIPS
 from histoclips.classifiers.folds import group_counts, grouped_folds, usable_folds
 from histoclips.classifiers.guard import Guard
+from histoclips.classifiers.inputs import SetsLike
 from histoclips.classifiers.pairs import as_decision, pair_members, pair_scores
 from histoclips.classifiers.quadratic import QuadraticRule
-from histoclips.classifiers.sets import Sets, SetsLike
+from histoclips.classifiers.sets import Sets
 from histoclips.classifiers.tissue_clips import TissueCLIPS
 from histoclips.classifiers.tissue_rule import TissueRule
 
@@ -194,15 +196,16 @@ class CalibratedCLIPS(SetClassifier):
         checked = self._new_sets(sets)
         return pair_scores(self.rules_, self.guard_.sets(checked) if self.guard_ else checked)
 
-    def _shares(self) -> np.ndarray | None:
-        return prevalence_shares(self.prevalence, self.classes_.tolist())
+    def _verdicts(self, sets: SetsLike) -> Verdicts:
+        log_odds = self.pair_scores(sets)
+        shares = prevalence_shares(self.prevalence, self.classes_.tolist())
+        return self.calibration_.verdicts(log_odds, self.error_level, shares)
 
     def decision_function(self, sets: SetsLike) -> np.ndarray:
         return as_decision(-odds_against(self.pair_scores(sets)))
 
     def predict_proba(self, sets: SetsLike) -> np.ndarray:
-        log_odds = self.pair_scores(sets)
-        return self.calibration_.probabilities(log_odds, self._shares())
+        return self._verdicts(sets).probabilities
 
     def predict(self, sets: SetsLike) -> np.ndarray:
         chosen = self.predict_proba(sets).argmax(axis=1)
@@ -210,12 +213,10 @@ class CalibratedCLIPS(SetClassifier):
 
     def candidates(self, sets: SetsLike) -> np.ndarray:
         """(sets, classes): true for each class that cannot be ruled out at `error_level`."""
-        log_odds = self.pair_scores(sets)
-        return self.calibration_.candidates(log_odds, self.error_level, self._shares())
+        return self._verdicts(sets).candidates
 
     def call(self, sets: SetsLike) -> np.ndarray:
         """The predicted class, or "indeterminate" where the evidence misses `error_level`."""
-        log_odds = self.pair_scores(sets)
-        decided = self.calibration_.decided(log_odds, self.error_level, self._shares())
-        chosen = self.calibration_.probabilities(log_odds, self._shares()).argmax(axis=1)
+        probabilities, _, decided = self._verdicts(sets)
+        chosen = probabilities.argmax(axis=1)
         return np.where(decided, self.classes_[chosen].astype(object), INDETERMINATE)

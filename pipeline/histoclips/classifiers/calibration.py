@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit, logsumexp
@@ -101,6 +101,12 @@ def _evidence(values: np.ndarray, codes: np.ndarray, groups: np.ndarray) -> np.n
     return shares * (np.bincount(codes, shares)[codes] / np.bincount(codes, variances)[codes])
 
 
+class Verdicts(NamedTuple):
+    probabilities: np.ndarray  # (sets, classes)
+    candidates: np.ndarray  # (sets, classes): those not ruled out
+    decided: np.ndarray  # by set: whether its most probable class may be called
+
+
 @dataclass(frozen=True)
 class Calibration:
     slopes: np.ndarray  # by pair: what turns its score into log-odds
@@ -170,27 +176,21 @@ class Calibration:
         rare = self.rare(error_level)
         return np.where(rare & ((~rare).sum() >= 2), 1 / (1 + self.evidence), error_level)
 
-    def candidates(
+    def verdicts(
         self, log_odds: np.ndarray, error_level: float, shares: np.ndarray | None = None
-    ) -> np.ndarray:
-        """(sets, classes): those not ruled out. The most probable class never is."""
+    ) -> Verdicts:
+        """The most probable class is never ruled out, and is called if it is the only candidate.
+
+        That bounds the share of each class that is called wrongly. Alone it would allow calls at
+        even odds, so the call's own chance of being wrong must also be at most twice the level.
+        """
         probabilities = self.probabilities(log_odds, shares)
         ruled_out = self.p_values(log_odds) <= self.levels(error_level) + 1e-12
         ruled_out &= ~self.rare(error_level) | (probabilities <= error_level)
         ruled_out[np.arange(len(log_odds)), probabilities.argmax(axis=1)] = False
-        return ~ruled_out
-
-    def decided(
-        self, log_odds: np.ndarray, error_level: float, shares: np.ndarray | None = None
-    ) -> np.ndarray:
-        """Whether the most probable class may be called.
-
-        It must be the only candidate, which bounds the share of each class that is called wrongly.
-        That alone would allow calls at even odds, so the call's own chance of being wrong must also
-        be at most twice the level.
-        """
-        alone = self.candidates(log_odds, error_level, shares).sum(axis=1) == 1
-        return alone & (1 - self.probabilities(log_odds, shares).max(axis=1) <= 2 * error_level)
+        alone = (~ruled_out).sum(axis=1) == 1
+        probable = 1 - probabilities.max(axis=1) <= 2 * error_level
+        return Verdicts(probabilities, ~ruled_out, alone & probable)
 
     def supports(self, error_level: float) -> bool:
         return int((~self.rare(error_level) & (self.doubt < 2 * error_level)).sum()) >= 2

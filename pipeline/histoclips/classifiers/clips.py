@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from histoclips.classifiers.base import SetClassifier
+from histoclips.classifiers.inputs import SetsLike
 from histoclips.classifiers.intercept import logistic_intercepts
 from histoclips.classifiers.pairs import class_pairs, pair_members
 from histoclips.classifiers.quadratic import QuadraticRule, log_prior_ratio
-from histoclips.classifiers.sets import Scaling, Sets, SetsLike
+from histoclips.classifiers.scaling import Scaling
+from histoclips.classifiers.sets import Sets
 from histoclips.lp import clime, linear_term
 
 Levels = float | Sequence[float] | None

@@ -89,9 +89,8 @@ class Guard:
         beyond = observations - observations.clip(low, high)
         beyond.clip(-1e100, 1e100, out=beyond)
         beyond *= 2 * _BOUND / np.where(high > low, high - low, np.inf)
-        distances = np.einsum("ij,ij->i", whitened, whitened) + np.einsum(
-            "ij,ij->i", beyond, beyond
-        )
+        distances = np.einsum("ij,ij->i", whitened, whitened)
+        distances += np.einsum("ij,ij->i", beyond, beyond)
         far_share = float((distances > self.limit).mean())
         if len(distances) >= _FEWEST_TO_COMPARE:
             distances = np.maximum(distances, self._among_its_own(whitened))

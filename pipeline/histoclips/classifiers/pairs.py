@@ -21,11 +21,9 @@ def class_pairs(count: int) -> list[tuple[int, int]]:
     return list(combinations(range(count), 2))
 
 
-def pair_members(
-    codes: np.ndarray, count: int | None = None
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def pair_members(codes: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """For each pair: which sets belong to it, and which of those to its second class."""
-    for first, second in class_pairs(count or int(codes.max()) + 1):
+    for first, second in class_pairs(int(codes.max()) + 1):
         members = (codes == first) | (codes == second)
         yield members, codes[members] == second
 

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from histoclips.classifiers.base import RuleList, SetClassifier
 from histoclips.classifiers.pairs import Rule, class_pairs
 from histoclips.classifiers.quadratic import QuadraticRule, log_prior_ratio
-from histoclips.classifiers.sets import Scaling, Sets
+from histoclips.classifiers.scaling import Scaling
+from histoclips.classifiers.sets import Sets
 
 _ENRICHMENTS = np.geomspace(100, 0.001, 11)
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from histoclips.classifiers.sets import Scaling, Sets
+from histoclips.classifiers.scaling import Scaling
+from histoclips.classifiers.sets import Sets
 
 
 def log_prior_ratio(positive: np.ndarray) -> float:

@@ -12,7 +12,8 @@ from sklearn.linear_model import RidgeCV
 
 from histoclips.classifiers.base import RuleList, SetClassifier
 from histoclips.classifiers.pairs import pair_members
-from histoclips.classifiers.sets import Scaling, Sets
+from histoclips.classifiers.scaling import Scaling
+from histoclips.classifiers.sets import Sets
 from histoclips.classifiers.tissue_rule import LogCovariance, TissueRule
 from histoclips.lp.dantzig import factored_dantzig_path
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from histoclips.classifiers.sets import Scaling, Sets
+from histoclips.classifiers.scaling import Scaling
+from histoclips.classifiers.sets import Sets
 from histoclips.classifiers.size_bias import SIZES, log_bias, own_share
 
 
@@ -65,9 +66,8 @@ class LogCovariance:
     def log_variances(self, sets: Sets, scaling: Scaling) -> np.ndarray:
         """The same for each feature by itself."""
         variances = sets.variances[:, scaling.kept] / scaling.scale**2
-        return np.log(self._shrunk_variances(variances, sets.sizes)[0]) - self.variance_effect(
-            sets.sizes
-        )
+        shrunk, _ = self._shrunk_variances(variances, sets.sizes)
+        return np.log(shrunk) - self.variance_effect(sets.sizes)
 
     def variance_gradient(self, variances: np.ndarray, size: int) -> np.ndarray:
         shrunk, own = self._shrunk_variances(variances[None], np.array([size]))

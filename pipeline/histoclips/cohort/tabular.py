@@ -18,6 +18,7 @@ from histoclips.files import unescape_cell
 
 Row = tuple[int, list[str]]  # the line number that the user sees, and the cells
 _SNIFFED = 4_000_000  # characters
+_CELL_ADDRESS = re.compile(rb' r="([A-Z]{1,3})(\d{1,9})"')
 _INVISIBLE = "\u200b\ufeff"
 
 
@@ -44,9 +45,7 @@ def _refuse_large_workbook(path: Path, archive: zipfile.ZipFile) -> None:
     """A sheet is held as a full grid, out to its farthest cell, however few are filled."""
     for member in checked_members(path, archive):
         if member.filename.startswith("xl/worksheets/"):
-            cells = re.findall(rb' r="([A-Z]{1,3})(\d{1,9})"', archive.read(member)) or [
-                (b"A", b"1")
-            ]
+            cells = _CELL_ADDRESS.findall(archive.read(member)) or [(b"A", b"1")]
             letters = max((column for column, _ in cells), key=lambda text: (len(text), text))
             width = sum((letter - 64) * 26**k for k, letter in enumerate(letters[::-1]))
             refuse_many_cells(path, width * max(int(row) for _, row in cells))

@@ -56,8 +56,8 @@ def _write_sheet(folder: Path, source: Path) -> tuple[int, list[str]]:
 
 def _write_demo(folder: Path, of_tissue: bool) -> str:
     """Returns its config."""
+    from histoclips.commands.tissue_demo import CONFIG, write_tissue_demo
     from histoclips.paper.demo import write_demo_cohort
-    from histoclips.paper.tissue_demo import CONFIG, write_tissue_demo
 
     (write_tissue_demo if of_tissue else write_demo_cohort)(folder)
     return (

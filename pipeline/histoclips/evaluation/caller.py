@@ -22,7 +22,7 @@ from histoclips.evaluation.origin import Origin
 from histoclips.evaluation.quality import QualityReference
 from histoclips.evaluation.regions import RegionReference, region_rows
 from histoclips.evaluation.typical import TypicalTissue
-from histoclips.features.measured import BLEMISHED, Measured
+from histoclips.features.measured import Measured
 from histoclips.features.space import JoinedSpace
 
 NOT_EVALUABLE = "not_evaluable"
@@ -124,21 +124,13 @@ class Caller:
         if nuclei is None or not usable:
             return Assessment(NOT_EVALUABLE, [*flags, Flag("no_nuclei", "No usable nuclei.", True)])
         flags += self._count_flags(usable, settings.min_nuclei)
+        return self._assess_nuclei(tissue, nuclei, settings, flags)
 
-        def judged(these: Nuclei, *further: Flag) -> Assessment:
-            unusual = self.quality.feature_flags(these.single, these.far_share)
-            return self.judge(these, these.places(tissue), settings, [*flags, *unusual, *further])
-
-        if not tissue.has(BLEMISHED) or (blemished := tissue.array(BLEMISHED)[nuclei.rows]).all():
-            return judged(nuclei)
-        if tissue.blemished:  # the rest of a blemish that has been left out elsewhere
-            return judged(nuclei.without(blemished))
-        # Blemished objects that the segmenter has kept count, unless they reverse or cost the call.
-        message = f"{blemished.sum()} objects on ink, text, dust or folds were left out."
-        whole = judged(nuclei)
-        clean = judged(nuclei.without(blemished), Flag("blemish", message))
-        reversed_call = clean.call != whole.call and INDETERMINATE not in (clean.call, whole.call)
-        return clean if reversed_call or (whole.withheld and not clean.withheld) else whole
+    def _assess_nuclei(
+        self, tissue: Measured, nuclei: Nuclei, settings: Calls, flags: list[Flag]
+    ) -> Assessment:
+        unusual = self.quality.feature_flags(nuclei.single, nuclei.far_share)
+        return self.judge(nuclei, nuclei.places(tissue), settings, [*flags, *unusual])
 
     def _count_flags(self, count: int, least: int) -> list[Flag]:
         if count < least:
@@ -155,34 +147,26 @@ class Caller:
         self, nuclei: Nuclei, places: np.ndarray | None, settings: Calls, flags: list[Flag]
     ) -> Assessment:
         log_odds = pair_scores(self.rules, nuclei.single)
-        terms = (
-            log_odds,
-            settings.error_level,
-            prevalence_shares(settings.prevalence, self.classes),
-        )
-        probabilities = self.calibration.probabilities(log_odds, terms[2])[0]
-        best, candidates = int(probabilities.argmax()), self.calibration.candidates(*terms)[0]
+        shares = prevalence_shares(settings.prevalence, self.classes)
+        verdicts = self.calibration.verdicts(log_odds, settings.error_level, shares)
+        probabilities, candidates, decided = (each[0] for each in verdicts)
+        best = int(probabilities.argmax())
         regions = self._regions(nuclei, places, best, log_odds)
         if unlike := [region.log_odds for region in regions if region.unlike]:
             others = np.unique(odds_against(np.array(unlike)).argmin(axis=1))
             doubtful = self.classes[best] != self.positive
             candidates[others] |= doubtful
-            look = "look" if len(unlike) > 1 else "looks"
             message = (
-                f"{len(unlike)} of its {len(regions)} regions {look} like "
+                f"{len(unlike)} of its {len(regions)} regions look{'s' * (len(unlike) == 1)} like "
                 f"{' or '.join(self.classes[k] for k in others)}, though the whole does not."
             )
             flags = [*flags, Flag("focal", message, doubtful)]
-        decided = self.calibration.decided(*terms)[0] and not any(f.withholds_call for f in flags)
-        ranked = [
-            self.classes[k] for k in np.argsort(-probabilities, kind="stable") if candidates[k]
-        ]
-        found = Prediction(
-            nuclei, log_odds[0], probabilities, ranked, Contrast.of(probabilities), regions
-        )
-        return Assessment(
-            self.classes[best] if decided else INDETERMINATE, flags, self.classes[best], found
-        )
+        order = np.argsort(-probabilities, kind="stable")
+        ranked = [self.classes[k] for k in order if candidates[k]]
+        contrast, predicted = Contrast.of(probabilities), self.classes[best]
+        found = Prediction(nuclei, log_odds[0], probabilities, ranked, contrast, regions)
+        called = decided and not any(flag.withholds_call for flag in flags)
+        return Assessment(predicted if called else INDETERMINATE, flags, predicted, found)
 
     def _regions(
         self, nuclei: Nuclei, places: np.ndarray | None, best: int, overall: np.ndarray

@@ -1,5 +1,6 @@
 """Fitting every method on one split, and scoring its test tissues."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
@@ -62,11 +63,10 @@ def _hits_by_size(caller: Caller, test: Selection, rng: np.random.Generator) -> 
     """How often a random subset of a tissue's nuclei is classified rightly, for each size."""
     hits: dict[int, list[bool]] = defaultdict(list)
     chosen = evenly(len(test.codes), _SUBSET_TISSUES)
+    draws = math.ceil(_SUBSETS / len(chosen))
     for k in chosen.tolist():
         vectors = test.sets.arrays[k]  # once, since it may come from disk
-        sizes = [size for size in _SUBSET_SIZES if size <= len(vectors)] * -(
-            -_SUBSETS // len(chosen)
-        )
+        sizes = [size for size in _SUBSET_SIZES if size <= len(vectors)] * draws
         if subsets := [vectors[rng.choice(len(vectors), size, replace=False)] for size in sizes]:
             best = odds_against(pair_scores(caller.rules, Sets(subsets))).argmin(axis=1)
             for size, code in zip(sizes, best, strict=True):

@@ -34,10 +34,6 @@ class Nuclei:
         vectors, kept, far_share = guard.apply(plain)
         return cls(plain[kept], vectors, rows[kept], rows[~kept], far_share)
 
-    def without(self, unwanted: np.ndarray) -> "Nuclei":
-        left_out, kept = np.append(self.left_out, self.rows[unwanted]), ~unwanted
-        return Nuclei(self.plain[kept], self.vectors[kept], self.rows[kept], left_out)
-
     @cached_property
     def single(self) -> Sets:
         return Sets([self.vectors])

@@ -17,14 +17,14 @@ _SOURCES = {
 }
 
 
-def _sources(methods: list[str]) -> str:
+def sources_in_words(methods: list[str]) -> str:
     return " and ".join(_SOURCES.get(method, method) for method in methods)
 
 
 @dataclass(frozen=True)
 class Origin:
-    methods: list[str] | None  # how the nuclei were outlined; None where that was not recorded
-    kinds: list[str] | None  # of image
+    methods: list[str]  # how the nuclei were outlined
+    kinds: list[str]  # of image
     pixel_sizes: list[float]  # lowest and highest; empty if unknown
 
     @classmethod
@@ -38,30 +38,26 @@ class Origin:
     def flags(self, tissue: Measured, magnification: float | None) -> list[Flag]:
         """`magnification` is how large its nuclei look, against the training nuclei."""
         pixel_flags = self._pixel_flags(tissue, magnification)
-        return self._source_flags(tissue) + pixel_flags + self._outline_flags(tissue)
+        source_flags = self._kind_flags(tissue) + self._method_flags(tissue)
+        return source_flags + pixel_flags + self._outline_flags(tissue)
 
-    def _source_flags(self, tissue: Measured) -> list[Flag]:
-        flags = []
-        if self.kinds is not None and (other := sorted(set(tissue.kinds) - set(self.kinds))):
-            message = (
-                f"The model was trained on {' and '.join(self.kinds)}, and this is "
-                f"{' and '.join(other)}. Give it images like those it was trained on."
-            )
-            flags.append(Flag("other_image_kind", message, True))
-        imported = [method for method in tissue.methods if "mask" in method]
-        if self.methods is None and imported:
-            message = (
-                f"The nuclei come from {_sources(imported)}, and this model does not record where "
-                "its own came from. Unless that was the same, do not rely on the call."
-            )
-            flags.append(Flag("other_nucleus_source", message))
-        elif self.methods and (other := sorted(set(tissue.methods) - set(self.methods))):
-            message = (
-                f"The nuclei come from {_sources(other)}, and the training nuclei from "
-                f"{_sources(self.methods)}. Outlines one pixel apart can reverse a call."
-            )
-            flags.append(Flag("other_nucleus_source", message, True))
-        return flags
+    def _kind_flags(self, tissue: Measured) -> list[Flag]:
+        if not self.kinds or not (other := sorted(set(tissue.kinds) - set(self.kinds))):
+            return []
+        message = (
+            f"The model was trained on {' and '.join(self.kinds)}, and this is "
+            f"{' and '.join(other)}. Give it images like those it was trained on."
+        )
+        return [Flag("other_image_kind", message, True)]
+
+    def _method_flags(self, tissue: Measured) -> list[Flag]:
+        if not (other := sorted(set(tissue.methods) - set(self.methods))):
+            return []
+        message = (
+            f"The nuclei come from {sources_in_words(other)}, and the training nuclei from "
+            f"{sources_in_words(self.methods)}. Outlines one pixel apart can reverse a call."
+        )
+        return [Flag("other_nucleus_source", message, True)]
 
     def _pixel_flags(self, tissue: Measured, magnification: float | None) -> list[Flag]:
         known = [size for size in tissue.pixel_sizes if size]
@@ -95,7 +91,7 @@ class Origin:
         flags = []
         if tissue.failures:
             message = f"The segmentation seems to have failed: {'; '.join(tissue.failures)}."
-            flags.append(Flag("poor_segmentation", message, self.methods is not None))
+            flags.append(Flag("poor_segmentation", message, True))
         if tissue.blemished > max(2, _BLEMISHED_SHARE * tissue.found):
             message = f"{tissue.blemished} objects on ink, text, dust, folds or fill were left out."
             flags.append(Flag("blemish", message))

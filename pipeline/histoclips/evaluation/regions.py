@@ -46,9 +46,8 @@ class RegionReference:
         centres, spreads = np.zeros(classes), np.full(classes, np.inf)
         counts = np.bincount(codes, minlength=classes)
         for code in np.flatnonzero(counts >= _FEWEST_GROUPS):
-            own = odds_against(np.vstack([log_odds[k] for k in np.flatnonzero(codes == code)]))[
-                :, code
-            ]
+            regions = np.vstack([log_odds[k] for k in np.flatnonzero(codes == code)])
+            own = odds_against(regions)[:, code]
             centres[code], spreads[code] = own.mean(), own.std(ddof=1)
         return cls(centres, spreads.clip(max=1e9), counts, float(np.median(sizes)) / 5)
 

@@ -53,9 +53,9 @@ class TypicalTissue:
     terms: np.ndarray  # by pair of classes: the mean of each term of its score, over their tissues
     term_spread: np.ndarray
     by_class: np.ndarray  # the mean of `describe` for each class
-    # The quantiles in RANGE come first. Models of format 1 have neither.
-    ranges: np.ndarray | None = None  # (3, classes, mean or deviation, features)
-    theme_ranges: np.ndarray | None = None  # (3, pairs, first or second class, themes)
+    # The quantiles in RANGE come first.
+    ranges: np.ndarray  # (3, classes, mean or deviation, features)
+    theme_ranges: np.ndarray | None  # (3, pairs, first or second class, themes)
 
     @classmethod
     def fit(

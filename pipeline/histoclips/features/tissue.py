@@ -1,28 +1,18 @@
-"""Measuring one tissue, from its segmented nuclei or from its tables."""
+"""Measuring one tissue from its segmented nuclei."""
 
-import hashlib
-from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import groupby
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from histoclips.cohort.checksums import file_record
-from histoclips.cohort.config import Table
-from histoclips.cohort.tabular import column_key
-from histoclips.cohort.tissues import Source
-from histoclips.errors import InputError, note_skipped
 from histoclips.features.catalogue import BY_NAME
+from histoclips.features.chromatin import Chromatin
 from histoclips.features.measured import BLEMISHED, PLACES, Measured
+from histoclips.features.morphometry import morphometry
 from histoclips.features.representations import REPRESENTATIONS
-from histoclips.features.tables.reading import FeatureTable, read_feature_table
 from histoclips.imaging.nuclei import weighted_median
 from histoclips.imaging.scale import Scale
 from histoclips.imaging.segmented import Segmented
-
-if TYPE_CHECKING:
-    from histoclips.features.chromatin import Chromatin
 
 
 @dataclass(frozen=True)
@@ -31,13 +21,11 @@ class ImageNuclei:
 
     segmented: Segmented
     scale: Scale
-    chromatin: list["Chromatin"]  # consecutive nuclei that were normalised together
+    chromatin: list[Chromatin]  # consecutive nuclei that were normalised together
     stretch: np.ndarray  # by nucleus: how many times larger than usual its pixels show it
 
     @classmethod
     def of(cls, segmented: Segmented, scale: Scale) -> "ImageNuclei":
-        from histoclips.features.chromatin import Chromatin  # tables have no need of Numba
-
         pictures = segmented.pictures
         # A field is normalised by itself. One crop says too little, so crops go together.
         groups = groupby(
@@ -52,8 +40,6 @@ class ImageNuclei:
         return (self.scale.microns_per_pixel or 1.0) / self.stretch
 
     def morphometry(self) -> np.ndarray:
-        from histoclips.features.morphometry import morphometry
-
         cuts = np.cumsum([len(chromatin.shapes) for chromatin in self.chromatin])[:-1]
         sizes, diameters = self.pixel_sizes, self.scale.nucleus_diameter * self.stretch
         groups = zip(self.chromatin, np.split(sizes, cuts), np.split(diameters, cuts), strict=True)
@@ -99,54 +85,3 @@ def measure_images(segmented: Segmented, scale: Scale, representations: list[str
     )
     measured.quality |= zip(("red", "green", "blue"), np.average(stains, 0, counts), strict=True)
     return measured
-
-
-def _table_arrays(tables: list[FeatureTable], representations: list[str]) -> dict[str, np.ndarray]:
-    arrays, places, images = {}, [], 0
-    for name in representations:
-        parts = [REPRESENTATIONS[name].of_table(table) for table in tables]
-        if len(present := [part for part in parts if part is not None]) == len(parts):
-            arrays[name] = np.vstack(present)
-    for table in tables:
-        centres = (
-            np.full((len(table.values), 2), np.nan) if table.centres is None else table.centres
-        )
-        places.append(np.column_stack([images + table.images, centres]))
-        images += table.images.max() + 1
-    return arrays | {PLACES: np.vstack(places)}
-
-
-@dataclass(frozen=True)
-class TableMeasurer:
-    settings: Table
-    representations: list[str]
-    cap: int
-    seed: int
-    required: Collection[str] = ()  # the columns of a frozen model
-
-    def measure(self, sources: list[Source], tissue: str) -> Measured:
-        measured, tables = Measured(methods=["table"]), []
-        for source in sources:
-            try:
-                tables.append(read_feature_table(source, tissue, self.settings, self.required))
-            except InputError as error:
-                note_skipped(measured.skipped, source.path.name, str(error))
-                continue
-            measured.notices += tables[-1].notices
-            measured.files.append(file_record(source.path))
-            measured.digests.append(hashlib.sha256(tables[-1].values.tobytes()).hexdigest()[:16])
-        if not tables:
-            return measured
-        positions = [{column_key(name): j for j, name in enumerate(t.names)} for t in tables]
-        shared = [key for key in positions[0] if all(key in own for own in positions)]
-        if not shared:
-            measured.skipped[tissue] = "Its tables share no column. Export them alike."
-            return measured
-        pairs = zip(tables, positions, strict=True)
-        values = np.vstack([table.values[:, [own[key] for key in shared]] for table, own in pairs])
-        kept = np.sort(np.random.default_rng(self.seed).permutation(len(values))[: self.cap])
-        measured.names = [tables[0].names[positions[0][key]] for key in shared]
-        measured.values, measured.found = values[kept], len(values)
-        arrays = _table_arrays(tables, self.representations)
-        measured.arrays = {name: array[kept] for name, array in arrays.items()}
-        return measured

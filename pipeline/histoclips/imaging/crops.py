@@ -7,7 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from histoclips.imaging.colour import Reading
-from histoclips.imaging.nuclei import Nucleus, cut_nucleus, labelled_boxes
+from histoclips.imaging.labels import labelled_boxes
+from histoclips.imaging.nuclei import Nucleus, cut_nucleus
 from histoclips.imaging.pixels import GREY_MAX, as_grey, is_fluorescent
 from histoclips.imaging.reading import open_rasters
 from histoclips.imaging.scale import Scale

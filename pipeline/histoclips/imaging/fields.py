@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from histoclips.cohort.config import Segmentation
-from histoclips.imaging.findings import Found
+from histoclips.imaging.found import Found
 from histoclips.imaging.health import Health
 from histoclips.imaging.imported.outlines import Regions
-from histoclips.imaging.nuclei import Nucleus, cut_nucleus, labelled_boxes
+from histoclips.imaging.labels import labelled_boxes
+from histoclips.imaging.nuclei import Nucleus, cut_nucleus
 from histoclips.imaging.rasters import Box, Raster, tiles
 from histoclips.imaging.segment import Glance
 from histoclips.imaging.tracing import contours
@@ -19,9 +20,7 @@ _BLEMISH_RINGS = 300  # the most that are kept for the report
 
 
 def _middle(box: Box) -> tuple[int, int]:
-    return min((box.top + box.bottom) // 2, box.bottom - 1), min(
-        (box.left + box.right) // 2, box.right - 1
-    )
+    return (box.top + box.bottom) // 2, (box.left + box.right) // 2
 
 
 @dataclass(frozen=True)
@@ -39,9 +38,8 @@ class FieldSearch:
 
     def _keep(self, nuclei: list[Nucleus]) -> None:
         if nuclei and self.regions != Regions():
-            rows, columns = (
-                np.array([n.centre() for n in nuclei]).T + 0.5
-            ) / self.found.picture.zoom - 0.5
+            centres = np.array([nucleus.centre() for nucleus in nuclei])
+            rows, columns = (centres.T + 0.5) / self.found.picture.zoom - 0.5
             inside = self.regions.contain(rows, columns)
             nuclei = [nucleus for nucleus, wanted in zip(nuclei, inside, strict=True) if wanted]
         self.found.picture.found += len(nuclei)

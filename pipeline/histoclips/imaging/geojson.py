@@ -26,9 +26,8 @@ def outlines_document(
     rows = [()] * len(rings) if measurements is None else map(tuple, measurements.tolist())
     features = []
     for ring, number, row in zip(rings, numbers, rows, strict=True):
-        points = ("[%.8g,%.8g]," * len(ring) % tuple(ring.astype(float).round(2).ravel().tolist()))[
-            :-1
-        ]
+        coordinates = tuple(ring.astype(float).round(2).ravel().tolist())
+        points = ",".join(["[%.8g,%.8g]"] * len(ring)) % coordinates
         values = (pattern % row).replace(":nan", ':"NaN"')  # as QuPath itself writes it
         measured = f',"measurements":{{{values}}}' if names else ""
         features.append(

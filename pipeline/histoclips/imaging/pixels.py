@@ -12,6 +12,7 @@ _BRIGHT_PERCENTILE = 99.9
 # middle is never this dark.
 _FLUORESCENT_SKEW, _FLUORESCENT_GROUND = 3.5, 0.3
 _DARKEST_GLASS = GREY_MAX / 8
+_OVERVIEW_SIDE, _OVERVIEW_BYTES = 1400, 260_000
 
 
 def _has_bright_ground(pixels: np.ndarray, highest: float) -> bool:
@@ -176,3 +177,8 @@ def jpeg(rgb: np.ndarray, most_bytes: int) -> bytes:
         if stream.tell() < most_bytes:
             break
     return stream.getvalue()
+
+
+def overview_jpeg(pixels: np.ndarray) -> bytes:
+    shape = zoomed(pixels.shape, min(1, _OVERVIEW_SIDE / max(pixels.shape)))
+    return jpeg(resize(displayed(pixels), shape), _OVERVIEW_BYTES)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from histoclips.imaging.look import black_fill
 from histoclips.imaging.pixels import standard_pixels
 from histoclips.imaging.rasters import Box, Raster
 from histoclips.imaging.scale import NUCLEUS_MICRONS, USUAL_MICRONS_PER_PIXEL, Scale
@@ -15,7 +14,6 @@ from histoclips.imaging.segmenters.base import Segmenter
 from histoclips.imaging.windows import Window, segmented_window
 
 _PROBES, _PROBE_DIAMETERS = 6, 24
-_SWAYING_SHARE = 0.001  # a blemish this large can set the darkest values of its image
 
 
 @dataclass(frozen=True)
@@ -37,9 +35,7 @@ class Glance:
     ) -> "Glance":
         kind = segmenter_class(scale.segmenter)
         fluorescent = kind.is_fluorescent(overview, scale)
-        tissue = tissue_mask(overview, fluorescent)
-        if kind.cleans and not fluorescent:
-            tissue &= ~black_fill(overview)
+        tissue = tissue_mask(overview, fluorescent) & ~kind.fill(overview, fluorescent)
         boxes = [Box(0, 0, *raster.shape)]
         if not whole and max(raster.shape) > kind.tile_geometry(diameter)[0]:
             side = round(_PROBE_DIAMETERS * diameter)
@@ -56,8 +52,7 @@ class Glance:
             np.zeros(probe.labels.shape, bool) if probe.hidden is None else probe.hidden
             for probe in first.probes
         ]
-        swayed = np.mean([each.mean() for each in hidden]) > _SWAYING_SHARE
-        return attempt(hidden) if swayed and kind.cleans else first
+        return attempt(hidden) if kind.is_swayed(hidden) else first
 
     def window(self, raster: Raster, box: Box) -> Window:
         known = next((probe for probe in self.probes if probe.box == box), None)

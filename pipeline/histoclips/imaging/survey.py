@@ -24,7 +24,7 @@ from histoclips.imaging.reading import open_rasters, stored_white_level
 from histoclips.imaging.scale import NUCLEUS_MICRONS, USUAL_DIAMETER, Scale
 from histoclips.imaging.segmenters import segmenter_name
 
-PROBES = 200  # files, of which a slide counts for ten
+_PROBES = 200  # files, of which a slide counts for ten
 _SLIDE_PIXELS, _SLIDE_WEIGHT = 16_000_000, 10
 _CROP_PROBES = 32
 _FIELD_CANVAS, _LARGEST_CANVAS = 64, 192
@@ -62,7 +62,7 @@ def typical_pixel_size(sources: list[Source], settings: Segmentation, crops: boo
 
 
 def _read_probes(sources: list[Source], reading: Reading) -> list[_Probe]:
-    probes, budget = [], _CROP_PROBES if reading.crops else PROBES
+    probes, budget = [], _CROP_PROBES if reading.crops else _PROBES
     for source in sources:
         with suppress(InputError), open_rasters(source.path, reading) as rasters:
             white = stored_white_level(source.path, reading)

@@ -1,6 +1,5 @@
 """Segmenting all the images of one tissue, where a bad file costs only that file."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,14 +8,13 @@ from histoclips.cohort.checksums import file_record
 from histoclips.cohort.config import Segmentation
 from histoclips.cohort.tissues import Source
 from histoclips.errors import InputError, note_skipped
-from histoclips.imaging.colour import refuse_mixed_stains
 from histoclips.imaging.crops import central_nucleus
 from histoclips.imaging.fields import FieldSearch
-from histoclips.imaging.findings import Found, Sample, pixel_digest
+from histoclips.imaging.found import Found, Sample, pixel_digest
 from histoclips.imaging.health import Health
 from histoclips.imaging.imported.masks import read_mask
 from histoclips.imaging.imported.outlines import Regions
-from histoclips.imaging.pixels import displayed, jpeg, resize, zoomed
+from histoclips.imaging.pixels import overview_jpeg
 from histoclips.imaging.rasters import Box, Raster
 from histoclips.imaging.reading import open_rasters
 from histoclips.imaging.scale import Scale
@@ -28,14 +26,8 @@ from histoclips.imaging.sharpness import detail_energy
 from histoclips.imaging.tracing import outlines
 from histoclips.imaging.windows import Describe
 
-_OVERVIEWS, _OVERVIEW_SIDE, _OVERVIEW_BYTES = 12, 1400, 260_000
+_OVERVIEWS = 12
 _FOCUS_TILES = 8
-_FEWEST_PIXELS = 10  # across a nucleus, for its shape to be more than its pixels' staircase
-
-
-def _overview_jpeg(pixels: np.ndarray) -> bytes:
-    shape = zoomed(pixels.shape, min(1, _OVERVIEW_SIDE / max(pixels.shape)))
-    return jpeg(resize(displayed(pixels), shape), _OVERVIEW_BYTES)
 
 
 @dataclass(frozen=True)
@@ -70,7 +62,7 @@ class TissueSegmenter:
                         "'input: fields' if it shows a field.",
                     )
                 if found.overview is not None and len(result.overviews) < _OVERVIEWS:
-                    result.overviews[index] = _overview_jpeg(found.overview)
+                    result.overviews[index] = overview_jpeg(found.overview)
         kept = (nucleus for _, nucleus in sample.entries)
         result.nuclei = sorted(kept, key=lambda n: (n.image, n.top, n.left))
         result.outlines = outlines(result.nuclei)
@@ -125,10 +117,9 @@ class TissueSegmenter:
         regions = Regions.read(source.regions, raster)
         imported = read_mask(source.mask, raster, picture.plane) if source.mask else None
         overview = raster.overview()
-        if kind.cleans and kind.is_fluorescent(overview, self.scale):
-            refuse_mixed_stains(source.path, overview)
-        if kind.cleans and imported is None:
-            picture.zoom = math.ceil(_FEWEST_PIXELS / diameter)
+        kind.check_stains(source.path, overview, self.scale)
+        if imported is None:
+            picture.zoom = kind.enlargement(diameter)
         zoom = picture.zoom
         enlarged = raster.enlarged(zoom)
         glance = Glance.at(enlarged, overview, self.scale, diameter * zoom)

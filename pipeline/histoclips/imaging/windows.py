@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from histoclips.imaging.look import Look, black_fill
+from histoclips.imaging.labels import keep_labels
+from histoclips.imaging.look import Look
 from histoclips.imaging.rasters import Box
-from histoclips.imaging.segmenters.base import Segmenter, keep_labels
-
-_GROSS_AREA = 60  # squared diameters; dark clumps in clean sections reach about half of it
+from histoclips.imaging.segmenters.base import Segmenter
 
 
 @dataclass(frozen=True)
@@ -42,20 +41,18 @@ def _touching(labels: np.ndarray, where: np.ndarray) -> np.ndarray:
 
 def segmented_window(segmenter: Segmenter, box: Box, raw: np.ndarray) -> Window:
     look, pixels = segmenter.look, segmenter.look.prepare(raw)
-    fill = black_fill(raw) if segmenter.cleans and not look.fluorescent else None
-    if fill is not None and fill.any():
+    fill = segmenter.fill(raw, look.fluorescent)
+    if filled := fill.any():
         pixels = pixels.copy()
         pixels[fill] = np.iinfo(pixels.dtype).max
-    else:
-        fill = None
     labels, hidden = segmenter.outline(pixels)
-    if fill is not None:
+    if filled:
         hidden = fill if hidden is None else hidden | fill
     window = Window(box, pixels, labels, hidden, look, segmenter.diameter, int(labels.max()))
     if hidden is None:
         return window
     touching = _touching(labels, hidden)
-    if not segmenter.cleans and hidden.sum() < _GROSS_AREA * segmenter.diameter**2:
+    if segmenter.spares(hidden):
         return replace(window, doubtful=frozenset(np.flatnonzero(touching).tolist()))
     labels = keep_labels(labels, ~touching)
     return replace(

@@ -60,9 +60,8 @@ def dense_matrix(values: np.ndarray, cost: np.ndarray | float = 1.0) -> tuple[Ma
     rows = np.ascontiguousarray(values / scale)
     costs = cost / scale
     row_size = np.abs(rows).max(axis=1)
-    return Matrix(
-        rows, rows.T.copy(), False, 0.0, row_size, costs / np.quantile(costs, 0.75)
-    ), scale
+    matrix = Matrix(rows, rows.T.copy(), False, 0.0, row_size, costs / np.quantile(costs, 0.75))
+    return matrix, scale
 
 
 def dantzig_paths(

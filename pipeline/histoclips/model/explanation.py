@@ -1,7 +1,6 @@
 """Why a tissue scored as it did: exact contributions, influential nuclei, and an interval."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,17 +9,6 @@ from histoclips.classifiers.sets import Sets
 from histoclips.evaluation.caller import Caller, Prediction
 from histoclips.evaluation.typical import describe
 from histoclips.model.frozen import FrozenModel
-
-COEFFICIENT_COLUMNS = (
-    "method",
-    "term",
-    "feature",
-    "other_feature",
-    "coefficient",
-    "method_weight",
-    "from_label",
-    "toward_label",
-)
 
 
 @dataclass(frozen=True)
@@ -69,9 +57,7 @@ class Explanation:
             if found.contrast.second in classes:
                 pulls[k] = caller.rules[k].pulls(sets)
         resampled = model.resampled_log_odds(caller, found, pulls)
-        probabilities = caller.calibration.probabilities(resampled, shares)[
-            :, found.contrast.second
-        ]
+        probabilities = caller.calibration.probabilities(resampled, shares)
         points = caller.quality.scaling.points(found.nuclei.vectors)
         return cls(
             float(sign * found.log_odds[pair] - contributions.sum()),
@@ -79,29 +65,10 @@ class Explanation:
             describe(Sets([found.nuclei.plain]))[0],
             sign * pulls[pair],
             np.linalg.norm(points - np.median(points, axis=0), axis=1),
-            np.quantile(probabilities, [0.025, 0.975]),
+            np.quantile(probabilities[:, found.contrast.second], [0.025, 0.975]),
         )
 
     def by_feature(self) -> np.ndarray:
         """Each feature's total, with a pair's contribution shared equally between its two."""
         pairs = self.contributions[1:]
         return self.contributions[0] + (pairs.sum(axis=0) + pairs.sum(axis=1)) / 2
-
-
-def coefficient_rows(caller: Caller) -> list[dict[str, Any]]:
-    """The nonzero coefficients of each rule, on standardised features."""
-    rows = []
-    for blend, pair in zip(caller.rules, class_pairs(len(caller.classes)), strict=True):
-        for method, rule in blend.rules.items():
-            names = [caller.space.features[j].name for j in rule.scaling.kept]
-            layout = np.vstack([rule.linear, np.triu(rule.quadratic)])
-            spread = np.vstack([np.zeros(len(names)), np.diag(rule.spread)])
-            terms = [(term, term.kind, layout) for term in ranked_terms(layout)]
-            for term, kind, table in terms + [
-                (t, "own_spread", spread) for t in ranked_terms(spread)
-            ]:
-                first, second, *_ = [*(names[j] for j in term.features), None]
-                values = (method, kind, first, second, table[term.row, term.column])
-                rest = (blend.weights[method], *(caller.classes[code] for code in pair))
-                rows.append(dict(zip(COEFFICIENT_COLUMNS, (*values, *rest), strict=True)))
-    return rows

@@ -17,7 +17,7 @@ from histoclips.classifiers.blend import Blend
 from histoclips.classifiers.calibration import Calibration
 from histoclips.classifiers.guard import Guard
 from histoclips.classifiers.quadratic import QuadraticRule
-from histoclips.classifiers.sets import Scaling
+from histoclips.classifiers.scaling import Scaling
 from histoclips.classifiers.tissue_rule import LogCovariance, TissueRule
 from histoclips.cohort.limits import checked_members
 from histoclips.errors import InputError
@@ -30,7 +30,8 @@ from histoclips.features.representations import REPRESENTATIONS
 from histoclips.features.space import JoinedSpace
 from histoclips.files import to_json
 from histoclips.imaging.scale import Scale
-from histoclips.model.frozen import FrozenModel, TrainingRecord
+from histoclips.model.frozen import FrozenModel
+from histoclips.model.record import TrainingRecord
 
 FORMAT, FORMAT_VERSION = "histoclips-model", 2
 

@@ -32,21 +32,13 @@ class Finding:
     example: Example
 
 
-def _usual_values(typical: TypicalTissue, contrast: Contrast) -> np.ndarray:
-    """(low, middle and high; the two classes; mean or deviation; features)"""
-    pair = [contrast.first, contrast.second]
-    if typical.ranges is not None:
-        return typical.ranges[:, pair]
-    means = typical.by_class[pair]
-    return np.array([np.stack([means[:, 0], np.diagonal(means[:, 1:], 0, 1, 2)], axis=1)] * 3)
-
-
 def findings(
     explanation: Explanation, typical: TypicalTissue, contrast: Contrast, glossary: Glossary
 ) -> list[Finding]:
-    themes, (low, middle, high) = Themes.of(glossary.features), _usual_values(typical, contrast)
+    themes = Themes.of(glossary.features)
+    low, middle, high = typical.ranges[:, [contrast.first, contrast.second]]
     own = np.array([explanation.statistics[0], np.diag(explanation.statistics[1:])])
-    spread = (high - low).sum(axis=0) if typical.ranges is not None else middle[:, 1].sum(axis=0)
+    spread = (high - low).sum(axis=0) if (high > low).any() else middle[:, 1].sum(axis=0)
     telling = np.abs(middle[1] - middle[0]) / np.where(spread > 0, spread, np.inf)
     telling[1] *= _SPREAD_HANDICAP
     found = []

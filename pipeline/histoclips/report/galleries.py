@@ -1,6 +1,7 @@
 """Which places of a tissue to show, and in which views."""
 
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -68,11 +69,8 @@ def _crop_pictures(viewer: Viewer, data: dict[str, Any]) -> Pictured:
         typical[:_NUCLEI],
     ]
     shown = np.unique(rows[np.concatenate(chosen)]).tolist()
-    images = dict(
-        zip(
-            shown, pictures.thumbnails([viewer.segmented.nuclei[row] for row in shown]), strict=True
-        )
-    )
+    thumbnails = pictures.thumbnails([viewer.segmented.nuclei[row] for row in shown])
+    images = dict(zip(shown, thumbnails, strict=True))
     galleries = (
         [Picture(f"#{row + 1}", image=images[row]) for row in rows[own].tolist()] for own in chosen
     )
@@ -84,10 +82,10 @@ def _crop_pictures(viewer: Viewer, data: dict[str, Any]) -> Pictured:
 
 def _shown_pictures(viewer: Viewer, ranked: list[int]) -> list[int]:
     """As many as fit in the page, of these and then the others. The first two always do."""
-    overviews, size = viewer.segmented.overviews, 0
+    size = 0
     shown: list[int] = []
-    for index in dict.fromkeys([*ranked, *overviews]):
-        size += len(overviews.get(index, b""))
+    for index in dict.fromkeys([*ranked, *viewer.segmented.overviews]):
+        size += len(viewer.overview(index) or b"")
         if len(shown) < 2 or (size <= _VIEW_BYTES and len(shown) < _MOST_VIEWS):
             shown.append(index)
     return shown
@@ -107,9 +105,9 @@ def _field_pictures(case: Case, viewer: Viewer, data: dict[str, Any]) -> Picture
     places, local = case.measured.array(PLACES)[rows], nuclei["local_score"]
     images = places[:, 0].astype(int)
     foci = [region for region in data["regions"] if region["unlike"]]
-    ends = [local.argmax(), local.argmin()][
-        :: 1 if data["score"] > 0 or len(data["classes"]) == 2 else -1
-    ]
+    ends = [local.argmax(), local.argmin()]
+    if data["score"] <= 0 and len(data["classes"]) > 2:
+        ends.reverse()
     ranked = [*(focus["image"] for focus in foci[:1]), *images[ends].tolist()]
     left_out = set((data["left_out"] - 1).tolist())
     views = {index: viewer.view(index, left_out) for index in _shown_pictures(viewer, ranked)}
@@ -157,12 +155,7 @@ def _field_pictures(case: Case, viewer: Viewer, data: dict[str, Any]) -> Picture
             for side in (_REGION_DIAMETERS, _NUCLEUS_DIAMETERS)
         ],
     )
-    shown = [
-        picture
-        for each in (pictured.regions, pictured.nuclei)
-        for own in each.values()
-        for picture in own
-    ]
+    shown = list(chain(*pictured.regions.values(), *pictured.nuclei.values()))
     for index, view in views.items():
         if not view.sharp:
             view.details = viewer.details(
@@ -171,21 +164,20 @@ def _field_pictures(case: Case, viewer: Viewer, data: dict[str, Any]) -> Picture
     return pictured
 
 
+def _table_pictures(case: Case, data: dict[str, Any]) -> Pictured:
+    places = case.measured.array(PLACES)[data["nuclei"]["number"] - 1]
+    placed = ~np.isnan(places).any(axis=1)
+    places, local = places[placed], data["nuclei"]["local_score"][placed]
+    views = []
+    for index, image in enumerate(np.unique(places[:, 0])[:_MOST_VIEWS]):
+        own = places[:, 0] == image
+        views.append(dots_view(index, places[own, 1:], local[own], legend_of(data)))
+    return Pictured(views)
+
+
 def tissue_pictures(case: Case, data: dict[str, Any]) -> Pictured:
     if case.segmented is None or case.model.scale is None:
-        if (
-            data["score"] is None
-            or np.isnan(places := case.measured.array(PLACES)[data["nuclei"]["number"] - 1]).any()
-        ):
-            return Pictured()
-        local, images = data["nuclei"]["local_score"], np.unique(places[:, 0])[:_MOST_VIEWS]
-        owns = (places[:, 0] == image for image in images)
-        return Pictured(
-            [
-                dots_view(k, places[own, 1:], local[own], legend_of(data))
-                for k, own in enumerate(owns)
-            ]
-        )
+        return Pictured() if data["score"] is None else _table_pictures(case, data)
     crops = case.config.input == "nuclei"
     reading = case.model.scale.reading(crops=crops, channel=case.config.segmentation.channel)
     viewer = Viewer(case.segmented, case.model.scale, case.tissue.sources, reading)

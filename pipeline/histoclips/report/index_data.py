@@ -1,4 +1,4 @@
-"""The figures of a cohort's or a batch's report."""
+"""The figures of a cohort's report, most of which a batch's has too."""
 
 from collections import Counter
 from typing import Any
@@ -12,11 +12,10 @@ from histoclips.errors import listing
 from histoclips.evaluation.caller import NOT_EVALUABLE
 from histoclips.evaluation.columns import probability_columns
 from histoclips.model.explanation import ranked_terms
-from histoclips.model.frozen import FrozenModel, current_versions
+from histoclips.model.frozen import FrozenModel
 from histoclips.report.cohort_warnings import (
     Tissues,
     cohort_warnings,
-    group_of,
     segmentation_failure,
 )
 from histoclips.report.methods_text import methods_paragraph
@@ -45,39 +44,11 @@ _BULKY = {
     "model",
     "files",
 }
-_MEASURE_WORDS = {"sharpness": "image sharpness", "diameter": "nuclear size"} | {
-    colour: f"staining ({colour} density)" for colour in ("red", "green", "blue")
-}
 _SHOWN = 12
 
 
 def brief(tissue: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in tissue.items() if name not in _BULKY}
-
-
-def _by_label(tissue: dict[str, Any]) -> dict[str, float | None]:
-    columns = probability_columns(tissue["classes"])
-    return dict(zip(columns, tissue["probabilities"] or [None] * len(columns), strict=True))
-
-
-def prediction_rows(tissues: Tissues, model: FrozenModel) -> Tissues:
-    """The sheet's columns keep their places: those that depend on the labels come after them."""
-    rows = []
-    for tissue in tissues:
-        row = {
-            key: tissue[key] for key in ("tissue", "predicted", "probability", "call", "n_nuclei")
-        }
-        row["flags"] = ";".join(flag["code"] for flag in tissue["flags"])
-        row["probability_low"], row["probability_high"] = tissue["interval"] or (None, None)
-        row |= {"score": tissue["score"], "label": tissue["label"], "model": model.id}
-        row["report"] = f"reports/tissues/{tissue['key']}.html"
-        labelled = {"candidates": ";".join(tissue["candidates"])} | _by_label(tissue)
-        carried = {
-            f"sheet_{name}" if name in row | labelled else name: v
-            for name, v in tissue["columns"].items()
-        }
-        rows.append(row | carried | labelled)
-    return rows
 
 
 def _doubt(tissue: dict[str, Any]) -> tuple[int, float]:
@@ -87,7 +58,7 @@ def _doubt(tissue: dict[str, Any]) -> tuple[int, float]:
     return [*reasons, bool(tissue["flags"]), True].index(True), max(tissue["probabilities"] or [0])
 
 
-def _common(tissues: Tissues, model: FrozenModel, notices: list[str]) -> dict[str, Any]:
+def common_data(tissues: Tissues, model: FrozenModel, notices: list[str]) -> dict[str, Any]:
     config, classes = Config.from_settings(model.settings), model.caller.classes
     calls = Counter(t["call"] for t in tissues)
     listed = classes[::-1] if len(classes) == 2 else classes
@@ -152,68 +123,4 @@ def cohort_data(
     tissues: Tissues, model: FrozenModel, notices: list[str], performance: dict[str, Any]
 ) -> dict[str, Any]:
     own = {"title": "Training cohort", "batch": None, "performance": performance}
-    return _common(tissues, model, notices) | own | {"coefficients": _coefficients(model)}
-
-
-def _drift(tissues: Tissues, model: FrozenModel) -> Tissues:
-    """The batch's median shift of each measure, in deviations between training tissues."""
-    glossary, shifts = Glossary.of(model, model.caller), {}
-    for name, words in _MEASURE_WORDS.items():
-        if values := [tissue["shifts"][name] for tissue in tissues if name in tissue["shifts"]]:
-            shifts[words] = float(np.median(values))
-    if features := [tissue["feature_shifts"] for tissue in tissues if "feature_shifts" in tissue]:
-        medians = np.median(features, axis=0)
-        shifts |= {glossary.words(j): medians[j] for j in np.argsort(-np.abs(medians))[:7]}
-    # A small batch's median is noisy, and the largest of many features is looked at.
-    limit = 1 + 3 / np.sqrt(max(len(features), 1))
-    return [{"words": words, "shift": z, "drifted": abs(z) > limit} for words, z in shifts.items()]
-
-
-def _validation(tissues: Tissues, model: FrozenModel) -> dict[str, Any] | None:
-    classes = model.caller.classes
-    scored = [t for t in tissues if t["label"] in classes and t["probability"] is not None]
-    if not scored:
-        return None
-    import pandas as pd
-
-    from histoclips.evaluation import metrics
-
-    table = pd.DataFrame([t | _by_label(t) for t in scored]).assign(method="final", repeat=1)
-    groups = {tissue["tissue"]: group_of(tissue, model) for tissue in scored}
-    return metrics.curves(table, classes) | {
-        "summary": metrics.summarise(table, groups, classes),
-        "by_class": metrics.by_class(table, groups, classes),
-        "labelled": len(scored),
-        "scored": len(scored),
-        "left_out": sum(tissue["label"] in classes for tissue in tissues) - len(scored),
-    }
-
-
-def batch_data(
-    tissues: Tissues, model: FrozenModel, notices: list[str], name: str
-) -> dict[str, Any]:
-    data, drift = _common(tissues, model, notices), _drift(tissues, model)
-    if drifted := [row["words"] for row in drift if row["drifted"]]:
-        data["warnings"].append(f"This batch has drifted from training in {', '.join(drifted)}.")
-    seen = [
-        t["tissue"] for t in tissues if any(f["code"].endswith("_in_training") for f in t["flags"])
-    ]
-    if seen:
-        data["warnings"].append(
-            f"A patient, group, name or image of {listing(seen)} was in training, so these tissues "
-            "are no independent test."
-        )
-    now = current_versions(model.scale)
-    if any(model.versions[part] != now[part] for part in ("histoclips", "segmenter")):
-        data["notices"].append(
-            f"The model was trained with histoclips {model.versions['histoclips']} and segmenter "
-            f"{model.versions['segmenter']}; this run used "
-            f"{now['histoclips']} and {now['segmenter']}."
-        )
-    title = f"Batch {name}"
-    return data | {
-        "title": title,
-        "batch": name,
-        "drift": drift,
-        "performance": _validation(tissues, model),
-    }
+    return common_data(tissues, model, notices) | own | {"coefficients": _coefficients(model)}

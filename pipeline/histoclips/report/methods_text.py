@@ -6,7 +6,6 @@ from histoclips.model.frozen import FrozenModel
 from histoclips.report.wording import METHOD_NAMES
 
 _SOURCES = {
-    "watershed": "segmented by thresholding and a marker watershed",
     "mask": "taken from the supplied masks",
     "binary mask": "taken from the supplied binary masks",
     "crop": "taken from images of one nucleus each",
@@ -15,10 +14,8 @@ _SOURCES = {
 
 
 def _nuclei(model: FrozenModel, config: Config, methods: list[str]) -> str:
-    ways = (
-        _SOURCES.get(method) or segmenter_class(model.segmenter or "auto").words
-        for method in methods
-    )
+    segmenters = {"learned": model.segmenter or "auto", "watershed": "watershed"}
+    ways = (_SOURCES.get(method) or segmenter_class(segmenters[method]).words for method in methods)
     text = f"Nuclei were {', or '.join(ways) or 'sought'}"
     if model.scale and model.scale.microns_per_pixel:
         text += f", at a typical {model.scale.microns_per_pixel:.3g} µm per pixel"

@@ -21,7 +21,7 @@ def nucleus_table(
     if len(measured.values):
         with suppress(InputError):  # the tissue's flags say what is missing
             table |= zip(space.names, space.matrix(measured).T, strict=True)
-    for name in SCORES if scored else ():
+    for name in SCORES:
         if scored and name in scored:
             table[name] = np.full(len(measured.values), np.nan)
             table[name][np.array(scored["number"]) - 1] = np.array(scored[name], float)

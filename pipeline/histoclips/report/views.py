@@ -2,7 +2,8 @@
 
 import io
 import math
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,8 +12,8 @@ from PIL import Image
 from histoclips.cohort.tissues import Source
 from histoclips.errors import InputError
 from histoclips.imaging.colour import Reading
-from histoclips.imaging.pixels import displayed, resize, zoomed
-from histoclips.imaging.rasters import Box
+from histoclips.imaging.pixels import displayed, overview_jpeg, resize, zoomed
+from histoclips.imaging.rasters import Box, Raster
 from histoclips.imaging.reading import open_rasters
 from histoclips.imaging.scale import Scale
 from histoclips.imaging.segmented import Segmented
@@ -21,6 +22,7 @@ from histoclips.report.html import data_uri
 
 _MAP_CELLS, _MAP_REACH = 110, 2.5  # across the picture; and diameters from the nearest nucleus
 _DETAIL_SIDE, _DETAIL_BYTES = 520, 70_000
+_SHARP_SHARE = 0.6  # of the image's width; a smaller overview gets details at full resolution
 _SHEET_NUCLEI = 100
 _MOST_OUTLINES = 3500
 _DOTS_WIDTH = 1000
@@ -98,14 +100,24 @@ class Viewer:
             * picture.zoom
         )
 
+    @contextmanager
+    def _raster(self, index: int) -> Iterator[Raster]:
+        picture = self.segmented.pictures[index]
+        with open_rasters(self.sources[picture.source].path, self.reading) as rasters:
+            yield rasters[picture.plane]
+
+    def overview(self, index: int) -> bytes | None:
+        """Only a tissue's first images are kept as JPEG, and its most telling may come later."""
+        if index not in self.segmented.overviews and self.segmented.overviews:
+            with suppress(InputError, IndexError), self._raster(index) as raster:
+                self.segmented.overviews[index] = overview_jpeg(raster.overview())
+        return self.segmented.overviews.get(index)
+
     def details(self, index: int, boxes: list[Box]) -> list[Detail]:
         """Read again from the file. If that has gone, the page does without them."""
-        picture, found = self.segmented.pictures[index], []
-        with (
-            suppress(InputError, IndexError),
-            open_rasters(self.sources[picture.source].path, self.reading) as rasters,
-        ):
-            raster = rasters[picture.plane].enlarged(picture.zoom)
+        found = []
+        with suppress(InputError, IndexError), self._raster(index) as stored:
+            raster = stored.enlarged(self.segmented.pictures[index].zoom)
             for box in (each.grown(0, raster.shape) for each in boxes):
                 pixels = displayed(raster.read(box))
                 small = resize(pixels, zoomed(box.shape, min(1, _DETAIL_SIDE / max(box.shape))))
@@ -114,7 +126,7 @@ class Viewer:
 
     def view(self, index: int, left_out: set[int]) -> View:
         """`left_out` are the rows of the nuclei that are not scored."""
-        picture, overview = self.segmented.pictures[index], self.segmented.overviews.get(index)
+        picture, overview = self.segmented.pictures[index], self.overview(index)
         height, width = picture.shape
         view = View(
             f"view{index}",
@@ -126,10 +138,8 @@ class Viewer:
         size = picture.microns_per_pixel or self.scale.microns_per_pixel
         view.unit, view.units_per_pixel = "µm" if size else "px", (size or 1) / picture.zoom
         view.diameter, view.searched = self.diameter(index), picture.searched
-        view.sharp = (
-            bool(overview)
-            and Image.open(io.BytesIO(overview or b"")).width > 0.6 * width / picture.zoom
-        )
+        shown_width = Image.open(io.BytesIO(overview)).width if overview else 0
+        view.sharp = shown_width > _SHARP_SHARE * width / picture.zoom
         rows = [row for row, nucleus in enumerate(self.segmented.nuclei) if nucleus.image == index]
         rings, stride = self.segmented.outlines, len(self.segmented.nuclei) // _MOST_OUTLINES + 1
         kept = [rings[row] for row in rows if row not in left_out]

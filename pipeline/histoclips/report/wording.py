@@ -64,9 +64,8 @@ class Glossary:
         feature = self.features[index]
         if feature.skewed and kind == "spread":
             return f"{100 * math.expm1(value):.0f}", "%"
-        return number(
-            math.exp(value) if feature.skewed else value, digits
-        ), f" {feature.unit(self.microns)}".rstrip()
+        amount = math.exp(value) if feature.skewed else value
+        return number(amount, digits), f" {feature.unit(self.microns)}".rstrip()
 
     def value(self, kind: str, index: int, value: float) -> str:
         if kind == "pair":

@@ -9,7 +9,8 @@ from histoclips.classifiers.calibration import prevalence_shares
 from histoclips.cohort import paths
 from histoclips.cohort.config import Config
 from histoclips.cohort.discovery import read_cohort
-from histoclips.cohort.labels import match_labels, settle_groups, settle_labels
+from histoclips.cohort.groups import settle_groups
+from histoclips.cohort.labels import match_labels, settle_labels
 from histoclips.cohort.tissues import Cohort, Source, fold
 from histoclips.errors import InputError, Problems, listing
 from histoclips.evaluation.splits import Member, make_splits

@@ -6,8 +6,10 @@ from typing import Any
 from histoclips.errors import refuse_if_strict
 from histoclips.files import read_json, remove, to_json, write_csv, write_text
 from histoclips.model.file import load_model
-from histoclips.report import index_data
+from histoclips.report.batch_data import batch_data
 from histoclips.report.index import index_page
+from histoclips.report.index_data import cohort_data
+from histoclips.report.predictions import prediction_rows
 
 
 def _remove_departed(folders: list[Path], keys: set[str]) -> None:
@@ -36,14 +38,14 @@ def run(
     tissues = [by_key[key] for key in job["keys"]]
     _remove_departed(tissue_folders, set(by_key))
     if performance:
-        figures = index_data.cohort_data(tissues, frozen, job["notices"], read_json(performance))
+        figures = cohort_data(tissues, frozen, job["notices"], read_json(performance))
         figures["batches"] = job["batches"]
     else:
-        figures = index_data.batch_data(tissues, frozen, job["notices"], job["batch"])
+        figures = batch_data(tissues, frozen, job["notices"], job["batch"])
     refuse_if_strict(job["strict"], figures["skipped"], figures["not_evaluable"])
     write_text(
         page, index_page(figures, tissues, paper_figure.read_bytes() if paper_figure else None)
     )
     write_text(data, to_json(figures))
-    rows = index_data.prediction_rows(tissues, frozen)
+    rows = prediction_rows(tissues, frozen)
     write_csv(predictions, list(dict.fromkeys(column for row in rows for column in row)), rows)

@@ -7,7 +7,7 @@ from typing import Any
 from histoclips.cohort.config import Segmentation, Table
 from histoclips.cohort.tissues import Source
 from histoclips.features.neighbourhood import describe_surroundings
-from histoclips.features.tissue import TableMeasurer, measure_images
+from histoclips.features.tables.tissue import TableMeasurer
 from histoclips.files import read_json, write_json
 from histoclips.imaging.geojson import write_outlines
 from histoclips.imaging.scale import Scale
@@ -59,6 +59,8 @@ class _Work:
             )
             measured = measurer.measure(self.sources, self.tissue["name"])
         else:
+            from histoclips.features.tissue import measure_images  # tables have no need of Numba
+
             measured = measure_images(
                 Segmented.load(self.segmented), self.scale, settings["representations"]
             )

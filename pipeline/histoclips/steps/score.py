@@ -11,7 +11,8 @@ from histoclips.steps.training import load_dataset, load_splits
 
 
 def _paper_figure(job: dict[str, Any], cohort: Path, measured: Path, splits: Path) -> bytes:
-    from histoclips.report.figures import paper_figure, rendered
+    from histoclips.paper.components import paper_figure
+    from histoclips.report.figures import rendered
 
     dataset, split = load_dataset(job, cohort, measured), load_splits(splits)[0]
     projection = dataset.project(list(dataset.members))

@@ -11,19 +11,21 @@ from histoclips.classifiers.blend import Blend
 from histoclips.classifiers.calibration import Calibration
 from histoclips.classifiers.pairs import pair_scores
 from histoclips.classifiers.quadratic import QuadraticRule
-from histoclips.classifiers.sets import Scaling, Sets
+from histoclips.classifiers.scaling import Scaling
+from histoclips.classifiers.sets import Sets
 from histoclips.classifiers.size_bias import SIZES
 from histoclips.classifiers.tissue_rule import LogCovariance, TissueRule
 from histoclips.evaluation.caller import Caller, Prediction
-from histoclips.evaluation.origin import Origin
 from histoclips.evaluation.quality import QualityReference
-from histoclips.evaluation.typical import TypicalTissue
+from histoclips.evaluation.typical import RANGE, TypicalTissue
 from histoclips.features.named import NamedFeatures
 from histoclips.features.pca import PrincipalComponents
 from histoclips.features.space import JoinedSpace
 from histoclips.imaging.scale import Scale
 from histoclips.imaging.stain import DENSITY
-from histoclips.model.frozen import FrozenModel, TrainingRecord
+from histoclips.model.frozen import FrozenModel
+from histoclips.model.record import TrainingRecord
+from histoclips.version1.caller import FirstCaller, FirstOrigin
 
 _RESAMPLES, _RESAMPLED_ENTRIES = 200, 250_000
 _LEAST_BLUE_IN_NUCLEI = 0.12  # density, over that of the glass
@@ -70,10 +72,10 @@ def _calibration(old: SimpleNamespace) -> Calibration:
     return Calibration(*line, old.doubt, shares, held_out, codes, np.ones(len(codes)))
 
 
-def _kinds(measures: dict[str, list[float]], crops: bool) -> list[str] | None:
-    """Only grey images give the same density in every channel."""
+def _kinds(measures: dict[str, list[float]], crops: bool) -> list[str]:
+    """Empty if unknown. Only grey images give the same density in every channel."""
     if "red" not in measures or crops:
-        return None
+        return []
     if measures["red"] == measures["blue"]:
         return ["grey brightfield", "fluorescence"]
     return ["colour brightfield"]
@@ -87,6 +89,15 @@ def _dimmest_glass(measures: dict[str, list[float]]) -> float:
     return float((max(median, highest - _LEAST_BLUE_IN_NUCLEI) < DENSITY).sum())
 
 
+def _typical(old: SimpleNamespace) -> TypicalTissue:
+    """It knows each class's averages only, so every range is a point."""
+    moments = np.stack([old.by_class[:, 0], np.diagonal(old.by_class[:, 1:], 0, 1, 2)], axis=1)
+    ranges = np.array([moments] * len(RANGE))
+    return TypicalTissue(
+        old.size, old.terms[None], old.term_spread[None], old.by_class, ranges, None
+    )
+
+
 def _model(
     caller: SimpleNamespace, settings: dict[str, Any], scale: Scale | None, **rest: Any
 ) -> FrozenModel:
@@ -98,7 +109,7 @@ def _model(
         segmenter = f"{settings['segmentation']['method']}-1"
         scale = replace(scale, segmenter=segmenter, brighten_below=_dimmest_glass(quality.measures))
     reference = (quality.scaling, quality.centres, quality.variance, quality.usual_distance)
-    migrated = Caller(
+    migrated = FirstCaller(
         caller.classes,
         caller.classes[1],
         JoinedSpace({space.name: space}),
@@ -106,11 +117,9 @@ def _model(
         [caller.rule],
         caller.shares,
         _calibration(caller.calibration),
-        Origin(None, kinds, quality.pixel_sizes),
+        FirstOrigin([], kinds, quality.pixel_sizes),
         QualityReference(quality.measures, *reference),
-        TypicalTissue(
-            typical.size, typical.terms[None], typical.term_spread[None], typical.by_class
-        ),
+        _typical(typical),
         None,
     )
     table = settings["table"] | {"pool_images": True}

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from histoclips.imaging.labels import resampled_labels, without_specks
 from histoclips.imaging.look import Look
 from histoclips.imaging.pixels import as_rgb, grey_tails, is_fluorescent, resize, zoomed
 from histoclips.imaging.scale import USUAL_DIAMETER, Scale
@@ -13,21 +14,38 @@ from histoclips.imaging.segmenters.base import (
     SMALLEST_AREA,
     Outlined,
     Segmenter,
-    resampled_labels,
-    without_specks,
 )
 from histoclips.imaging.segmenters.unet import Unet
 from histoclips.imaging.segmenters.watershed import Watershed
 from histoclips.version1.unet import WEIGHTS, learned_labels
 
 _TOLERATED_ZOOM = 1.12
+_GROSS_AREA = 60  # squared diameters; dark clumps in clean sections reach about half of it
 _TILE, _OVERLAP, _LARGEST_TILE = 1024, 64, 3072
 
 
 class Learned(Segmenter):
     words = "segmented by a U-Net trained on the TNBC data set (Naylor et al., 2019)"
     weights: ClassVar[Path | None] = WEIGHTS
-    cleans = False
+
+    @classmethod
+    def check_stains(cls, path: Path, overview: np.ndarray, scale: Scale) -> None:
+        """A merge of stains was taken as its brightest channel."""
+
+    @classmethod
+    def enlargement(cls, diameter: float) -> int:
+        return 1
+
+    @classmethod
+    def fill(cls, pixels: np.ndarray, fluorescent: bool) -> np.ndarray:
+        return np.zeros(pixels.shape[:2], bool)
+
+    @classmethod
+    def is_swayed(cls, blemishes: list[np.ndarray]) -> bool:
+        return False
+
+    def spares(self, blemish: np.ndarray) -> bool:
+        return bool(blemish.sum() < _GROSS_AREA * self.diameter**2)
 
     @classmethod
     def is_fluorescent(cls, overview: np.ndarray, scale: Scale) -> bool:

@@ -180,10 +180,8 @@ def _hdf5_cells(path: Path) -> ArrayCells:
 
 
 def read_cells(path: Path) -> Cells:
-    reader = {".parquet": _parquet_cells, ".h5": _hdf5_cells, ".hdf5": _hdf5_cells}.get(
-        kind_of(path)
-    )
-    if reader is None:
+    readers = {".parquet": _parquet_cells, ".h5": _hdf5_cells, ".hdf5": _hdf5_cells}
+    if (reader := readers.get(kind_of(path))) is None:
         return _text_cells(path)
     with decoding(path, "table"):
         return reader(path)

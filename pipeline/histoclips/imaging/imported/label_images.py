@@ -8,7 +8,8 @@ from scipy import ndimage
 from histoclips.errors import InputError
 from histoclips.imaging.colour import Reading
 from histoclips.imaging.formats.stored import refuse_large
-from histoclips.imaging.nuclei import compact_labels, weighted_median, whole_labels
+from histoclips.imaging.labels import compact_labels, whole_labels
+from histoclips.imaging.nuclei import weighted_median
 from histoclips.imaging.rasters import Box
 from histoclips.imaging.reading import decoding, open_stored
 

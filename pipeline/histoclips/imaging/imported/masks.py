@@ -10,7 +10,8 @@ from histoclips.errors import InputError
 from histoclips.imaging.imported.label_images import check_size, read_labels
 from histoclips.imaging.imported.outlines import read_shapes
 from histoclips.imaging.imported.shapes import Shape
-from histoclips.imaging.nuclei import MARGIN, Nucleus, labelled_boxes
+from histoclips.imaging.labels import labelled_boxes
+from histoclips.imaging.nuclei import MARGIN, Nucleus
 from histoclips.imaging.rasters import Box, Raster
 
 _LARGEST_OBJECT = 2000  # pixels a side; anything larger is a region, not a nucleus

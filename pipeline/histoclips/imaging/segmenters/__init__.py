@@ -25,9 +25,9 @@ _METHODS = {"auto": DEFAULT_SEGMENTER, "learned": DEFAULT_SEGMENTER}
 def segmenter_name(method: str) -> str:
     """The table's name for what `segmentation.method` says."""
     if method not in (*_METHODS, *SEGMENTERS):
+        offered = [*_METHODS, *(n for n, home in SEGMENTERS.items() if "version1" not in home)]
         raise InputError(
-            f"The segmentation method must be one of {listing([*_METHODS, *SEGMENTERS])}, not "
-            f"'{method}'."
+            f"The segmentation method must be one of {listing(offered)}, not '{method}'."
         )
     return _METHODS.get(method, method)
 

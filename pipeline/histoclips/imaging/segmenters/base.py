@@ -1,17 +1,21 @@
 """What every segmenter is to the rest of the program."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from histoclips.imaging.look import Look
+from histoclips.imaging.colour import refuse_mixed_stains
+from histoclips.imaging.look import Look, black_fill
 from histoclips.imaging.pixels import is_fluorescent
 from histoclips.imaging.scale import Scale
 
 SMALLEST_AREA = 0.15  # of the squared typical diameter; smaller objects are debris or grazing cuts
 _LARGEST_TILE = 3072
+_FEWEST_PIXELS = 10  # across a nucleus, for its shape to be more than its pixels' staircase
+_SWAYING_SHARE = 0.001  # a blemish this large can set the darkest values of its image
 
 
 class Outlined(NamedTuple):
@@ -28,8 +32,6 @@ class Segmenter:
 
     words: ClassVar[str]  # completes "Nuclei were ..."
     weights: ClassVar[Path | None] = None
-    # Whether small nuclei are enlarged first, fill is removed, and nuclei on blemishes are dropped.
-    cleans: ClassVar[bool] = True
 
     def outline(self, pixels: np.ndarray) -> Outlined:
         """For pixels that `look` has prepared."""
@@ -57,26 +59,29 @@ class Segmenter:
         return is_fluorescent(overview) if scale.fluorescent is None else scale.fluorescent
 
     @classmethod
+    def check_stains(cls, path: Path, overview: np.ndarray, scale: Scale) -> None:
+        if cls.is_fluorescent(overview, scale):
+            refuse_mixed_stains(path, overview)
+
+    @classmethod
+    def enlargement(cls, diameter: float) -> int:
+        return math.ceil(_FEWEST_PIXELS / diameter)
+
+    @classmethod
+    def fill(cls, pixels: np.ndarray, fluorescent: bool) -> np.ndarray:
+        """Where the image holds a scanner's filler, and no picture."""
+        return np.zeros(pixels.shape[:2], bool) if fluorescent else black_fill(pixels)
+
+    @classmethod
+    def is_swayed(cls, blemishes: list[np.ndarray]) -> bool:
+        """Whether the image's look must be judged again without these."""
+        return bool(np.mean([each.mean() for each in blemishes]) > _SWAYING_SHARE)
+
+    def spares(self, blemish: np.ndarray) -> bool:
+        """Whether the objects on this blemish are only marked, and not left out."""
+        return False
+
+    @classmethod
     def tile_geometry(cls, diameter: float) -> tuple[int, int]:
         """Tile side and overlap in pixels. The overlap holds all that a neighbourhood reaches."""
         return min(round(80 * diameter), _LARGEST_TILE), round(9 * diameter)
-
-
-def resampled_labels(labels: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    if labels.shape == shape[:2]:
-        return labels
-    rows, columns = (
-        ((np.arange(n) + 0.5) * own / n).astype(int)
-        for n, own in zip(shape, labels.shape, strict=False)
-    )
-    return labels.take(rows, axis=0).take(columns, axis=1)
-
-
-def keep_labels(labels: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    """Numbers the labels that `kept` marks from 1, and clears the others."""
-    kept[0] = False
-    return (np.cumsum(kept) * kept).astype(np.int32).take(labels)
-
-
-def without_specks(labels: np.ndarray, smallest: float) -> np.ndarray:
-    return keep_labels(labels, np.bincount(labels.ravel()) >= smallest)

@@ -4,13 +4,12 @@ import numpy as np
 from scipy import ndimage
 from skimage.segmentation import watershed
 
+from histoclips.imaging.labels import resampled_labels, without_specks
 from histoclips.imaging.networks import WEIGHTS, pixel_maps
 from histoclips.imaging.pixels import resize, zoomed
 from histoclips.imaging.segmenters.base import (
     Outlined,
     Segmenter,
-    resampled_labels,
-    without_specks,
 )
 from histoclips.imaging.strokes import whole_strokes
 

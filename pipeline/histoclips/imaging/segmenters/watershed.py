@@ -5,7 +5,8 @@ from scipy import ndimage
 from skimage.filters import threshold_otsu
 from skimage.segmentation import watershed
 
-from histoclips.imaging.segmenters.base import SMALLEST_AREA, Outlined, Segmenter, without_specks
+from histoclips.imaging.labels import without_specks
+from histoclips.imaging.segmenters.base import SMALLEST_AREA, Outlined, Segmenter
 from histoclips.imaging.stain import nuclear_signal
 
 

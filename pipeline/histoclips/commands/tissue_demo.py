@@ -80,9 +80,8 @@ def synthetic_field(rng: np.random.Generator, label: str, stain: float) -> np.nd
         np.array(list(vars(_CLASSES[name]).values()))
         for name in (label, rng.choice(list(_CLASSES)))
     )
-    size, variation, elongation, layers, disorder = own + min(abs(rng.normal(0, 0.25)), 0.55) * (
-        other - own
-    )
+    way = min(abs(rng.normal(0, 0.25)), 0.55)
+    size, variation, elongation, layers, disorder = own + way * (other - own)
     pattern, field = _Pattern(size, variation, elongation, round(layers), disorder), _Field(rng)
     glands = [
         complex(x, y) + rng.normal(0, 4) * (1 + 1j) for y in (95, 280) for x in (82, 240, 398)
