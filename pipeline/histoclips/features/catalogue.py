@@ -43,7 +43,7 @@ SHAPE = [
     Feature("squareness", "four-cornered shape", "outline"),
 ]
 INTENSITY = [
-    Feature("mean_intensity", "mean chromatin density", "chromatin"),
+    Feature("mean_intensity", "chromatin density", "chromatin"),
     Feature("intensity_sd", "spread of chromatin density", "chromatin"),
     Feature("intensity_skewness", "skew of chromatin density", "chromatin"),
     Feature("intensity_kurtosis", "extremes of chromatin density", "chromatin", skewed=True),

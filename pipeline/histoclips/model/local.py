@@ -5,6 +5,7 @@ from scipy.spatial import KDTree
 
 # Fewer nuclei than this give salt and pepper, and many more would blur a gland into its stroma.
 _NEIGHBOURS, _MOST_SHARE = 60, 0.2
+_LEAST_COMPANY = 0.6  # of the median; a stray nucleus on glass has only distant ones' score
 
 
 def local_scores(places: np.ndarray, pulls: np.ndarray) -> np.ndarray:
@@ -37,3 +38,15 @@ def distinct_spots(
         free &= ~(near & (places[:, 0] == places[spot, 0]))
         free[spot] = False
     return chosen
+
+
+def in_tissue(places: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """Which nuclei have a fair number of others within `reach` (by nucleus), for this tissue."""
+    counts = np.empty(len(places))
+    for image in np.unique(places[:, 0]):
+        own = places[:, 0] == image
+        points = places[own, 1:]
+        counts[own] = KDTree(points).query_ball_point(
+            points, reach[own], p=np.inf, return_length=True
+        )
+    return counts >= _LEAST_COMPANY * np.median(counts)

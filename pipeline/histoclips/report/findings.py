@@ -13,6 +13,18 @@ _WORTH_A_WORD = 0.15  # of all that the themes move the score, either way
 _LEAST_SHARE = 0.1  # in log-odds
 _SPREAD_HANDICAP = 0.4  # a typical value is easier to picture than a variation
 _KINDS = ("mean", "spread")
+# What one can judge at the microscope. Another measure is quoted only if it is far more telling.
+_VISIBLE = frozenset(
+    {"area", "major_axis", "minor_axis", "near_area_spread", "wide_area_spread"}
+    | {"eccentricity", "circularity", "solidity", "outline_roughness"}
+    | {"mean_intensity", "integrated_intensity", "margination", "laplacian_sd"}
+    | {"dense_fraction", "pale_fraction", "peak_prominence"}
+    | {"distance_1", "distance_4", "near_nuclear_share", "wide_nuclear_share"}
+    | {"near_parallel", "wide_parallel", "near_along_row", "wide_along_row"}
+    | {"near_row", "wide_row", "near_clear", "wide_clear"}
+    | {"near_cytoplasm", "wide_cytoplasm", "wide_fibres", "wide_blueness"}
+)
+_ABSTRACT_HANDICAP = 0.3
 
 
 @dataclass(frozen=True)
@@ -22,6 +34,7 @@ class Example:
     words: str
     value: str
     usual: list[str]  # in the first and the second class
+    agrees: bool  # it lies nearer to the class that the theme's share favours
 
 
 @dataclass(frozen=True)
@@ -41,18 +54,16 @@ def findings(
     spread = (high - low).sum(axis=0) if (high > low).any() else middle[:, 1].sum(axis=0)
     telling = np.abs(middle[1] - middle[0]) / np.where(spread > 0, spread, np.inf)
     telling[1] *= _SPREAD_HANDICAP
+    telling[:, [name not in _VISIBLE for name in glossary.names]] *= _ABSTRACT_HANDICAP
     found = []
     for index, share in enumerate(themes.totals(explanation.contributions)):
         members = np.array([themes.of_mean, themes.of_spread]) == index
         kind, feature = divmod(int(np.where(members, telling, -1).argmax()), telling.shape[1])
-        name = _KINDS[kind]
-        usual = [
-            glossary.span(name, feature, low[k, kind, feature], high[k, kind, feature])
-            for k in (0, 1)
-        ]
-        example = Example(
-            glossary.term(name, [feature]), glossary.value(name, feature, own[kind, feature]), usual
-        )
+        value, ends = own[kind, feature], np.transpose([low, high], (2, 3, 1, 0))[kind, feature]
+        shown, usual = glossary.among(_KINDS[kind], feature, value, ends.tolist())
+        to_first, to_second = np.abs(value - middle[:, kind, feature])
+        agrees = bool(to_second < to_first if share > 0 else to_first < to_second)
+        example = Example(glossary.term(_KINDS[kind], [feature]), shown, usual, agrees)
         ranges = None
         if typical.theme_ranges is not None:
             by_class = (
@@ -77,10 +88,11 @@ def sentences(found: list[Finding], score: float, labels: list[str]) -> list[str
     if not leading:
         said = [f"No one finding does much to favour {toward} over {other}."]
     else:
-        example = leading[0].example
-        said = [
-            f"What most favours {toward} over {other} is {_joined(leading)}.",
+        said = [f"The score favours {toward} over {other}, most through {_joined(leading)}."]
+        said += [
             f"{example.words} is {example.value} here, against {example.usual[0]} in {labels[0]} "
-            f"and {example.usual[1]} in {labels[1]} training tissues.",
-        ]
+            f"and {example.usual[1]} in {labels[1]} training tissues."
+            for example in (finding.example for finding in leading)
+            if example.agrees
+        ][:1]
     return said + ([f"Pointing toward {other}: {_joined(against)}."] if against else [])

@@ -1,4 +1,4 @@
-"""Which places of a tissue to show, and in which views."""
+"""The views and galleries of a tissue's page, for fields, crops or a table."""
 
 from dataclasses import dataclass, field
 from itertools import chain
@@ -7,28 +7,22 @@ from typing import Any
 import numpy as np
 
 from histoclips.features.measured import PLACES
-from histoclips.imaging.rasters import Box
-from histoclips.model.local import distinct_spots
 from histoclips.report import pictures
 from histoclips.report.case import Case
 from histoclips.report.html import PALETTE
+from histoclips.report.spots import (
+    NUCLEI,
+    NUCLEUS_DIAMETERS,
+    REGION_DIAMETERS,
+    Picture,
+    Spots,
+    nucleus_galleries,
+    region_galleries,
+)
 from histoclips.report.views import Legend, View, Viewer, dots_view, score_map
 
-_REGIONS, _NUCLEI = 4, 8  # in a gallery
-_REGION_DIAMETERS, _NUCLEUS_DIAMETERS = 14, 4.5  # the sides of their pictures
 _MOST_VIEWS, _VIEW_BYTES = 6, 800_000
-_LEAST_LIMIT = 3.0  # log-odds at which the map's colour is full
-
-
-@dataclass(frozen=True)
-class Picture:
-    """A square of a view, or a picture of its own for a crop."""
-
-    caption: str
-    view: str | None = None
-    box: Box | None = None
-    ring: str = ""
-    image: str | None = None
+_LEAST_LIMIT = 3.0  # log-odds; a weak model's map stays pale
 
 
 @dataclass
@@ -64,9 +58,9 @@ def _crop_pictures(viewer: Viewer, data: dict[str, Any]) -> Pictured:
     order = np.argsort(pulls, kind="stable")
     typical = np.argsort(data["nuclei"]["distance_from_typical"])
     chosen = [
-        order[::-1][: min(_NUCLEI, (pulls > 0).sum())],
-        order[: min(_NUCLEI, (pulls < 0).sum())],
-        typical[:_NUCLEI],
+        order[::-1][: min(NUCLEI, (pulls > 0).sum())],
+        order[: min(NUCLEI, (pulls < 0).sum())],
+        typical[:NUCLEI],
     ]
     shown = np.unique(rows[np.concatenate(chosen)]).tolist()
     thumbnails = pictures.thumbnails([viewer.segmented.nuclei[row] for row in shown])
@@ -91,19 +85,9 @@ def _shown_pictures(viewer: Viewer, ranked: list[int]) -> list[int]:
     return shown
 
 
-def _square(centre: np.ndarray, side: int, view: View) -> Box:
-    """Moved inside the picture where it would reach over the edge."""
-    left, top = (
-        int(np.clip(c - side / 2, 0, max(n - side, 0)))
-        for c, n in zip(centre, (view.width, view.height), strict=True)
-    )
-    return Box(top, left, top + side, left + side)
-
-
-def _field_pictures(case: Case, viewer: Viewer, data: dict[str, Any]) -> Pictured:
-    nuclei, rows = data["nuclei"], data["nuclei"]["number"] - 1
-    places, local = case.measured.array(PLACES)[rows], nuclei["local_score"]
-    images = places[:, 0].astype(int)
+def _mapped_views(viewer: Viewer, places: np.ndarray, data: dict[str, Any]) -> dict[int, View]:
+    """By image, the most telling first."""
+    local, images = data["nuclei"]["local_score"], places[:, 0].astype(int)
     foci = [region for region in data["regions"] if region["unlike"]]
     ends = [local.argmax(), local.argmin()]
     if data["score"] <= 0 and len(data["classes"]) > 2:
@@ -115,53 +99,33 @@ def _field_pictures(case: Case, viewer: Viewer, data: dict[str, Any]) -> Picture
         view.foci = [focus["box"] for focus in foci if focus["image"] == index]
         if (own := images == index).any():
             view.map = score_map(places[own, 1:], local[own], view, legend_of(data))
-    visible = np.flatnonzero(np.isin(images, list(views)))
+    return views
+
+
+def _field_pictures(case: Case, viewer: Viewer, data: dict[str, Any]) -> Pictured:
+    nuclei, rows = data["nuclei"], data["nuclei"]["number"] - 1
+    places, areas = case.measured.array(PLACES)[rows], case.measured.values[rows, 0]
+    views, images = _mapped_views(viewer, places, data), places[:, 0].astype(int)
     diameters = np.array([viewer.diameter(index) for index in range(images.max() + 1)])[images]
-
-    def gallery(merit: np.ndarray, among: np.ndarray, side: float, count: int) -> list[Picture]:
-        order, shown = among[np.argsort(-merit[among], kind="stable")], []
-        for k in distinct_spots(places, order, side * diameters, count):
-            view = views[images[k]]
-            box = _square(places[k, 1:], round(side * diameters[k]), view)
-            if side == _REGION_DIAMETERS:
-                shown.append(Picture(view.title if len(views) > 1 else "", view.id, box))
-            else:
-                ring = pictures.svg_path([viewer.segmented.outlines[rows[k]]], 0.5, 60)
-                shown.append(Picture(f"#{rows[k] + 1}", view.id, box, ring))
-        return shown
-
-    # A nucleus stands for a place only if it is of a fair size, and its neighbours agree with it.
-    areas, lean = case.measured.values[rows, 0], np.argsort(np.argsort(local)) / len(local)
-    sized = visible[areas[visible] >= np.median(areas[visible])]
-    for_regions = (local, -local, -np.abs(local - np.median(local)))
-    for_nuclei = (
-        (nuclei["pull"], sized[lean[sized] >= 0.7]),
-        (-nuclei["pull"], sized[lean[sized] <= 0.3]),
-        (-nuclei["distance_from_typical"], visible),
-    )
-    titles, first = _titles(data), next(iter(views.values()))
-    pictured = Pictured(
-        list(views.values()),
-        {
-            title: gallery(merit, visible, _REGION_DIAMETERS, _REGIONS)
-            for title, merit in zip(titles, for_regions, strict=True)
-        },
-        {
-            title: gallery(*choice, _NUCLEUS_DIAMETERS, _NUCLEI)
-            for title, choice in zip(titles, for_nuclei, strict=True)
-        },
-        [
-            f"{side * first.diameter * (first.units_per_pixel or 1):.0f} {first.unit}"
-            for side in (_REGION_DIAMETERS, _NUCLEUS_DIAMETERS)
-        ],
-    )
-    shown = list(chain(*pictured.regions.values(), *pictured.nuclei.values()))
+    spots = Spots(places, diameters, views)
+    of_regions = region_galleries(spots, nuclei["local_score"])
+    of_nuclei = nucleus_galleries(spots, nuclei, areas, viewer.segmented.outlines)
+    shown = list(chain(*of_regions, *of_nuclei))
     for index, view in views.items():
         if not view.sharp:
             view.details = viewer.details(
                 index, [p.box for p in shown if p.box and p.view == view.id]
             )
-    return pictured
+    first = next(iter(views.values()))
+    return Pictured(
+        list(views.values()),
+        dict(zip(_titles(data), of_regions, strict=True)),
+        dict(zip(_titles(data), of_nuclei, strict=True)),
+        [
+            f"{side * first.diameter * (first.units_per_pixel or 1):.0f} {first.unit}"
+            for side in (REGION_DIAMETERS, NUCLEUS_DIAMETERS)
+        ],
+    )
 
 
 def _table_pictures(case: Case, data: dict[str, Any]) -> Pictured:

@@ -31,7 +31,7 @@ _DOTS_WIDTH = 1000
 @dataclass(frozen=True)
 class Legend:
     colours: list[str]  # of the two labels that are set against each other
-    limit: float  # the log-odds at which a colour is full
+    limit: float  # the log-odds at which a colour is three quarters full
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,7 @@ class View:
     blemishes: str = ""
     searched: list[list[int]] = field(default_factory=list)
     foci: list[list[float]] = field(default_factory=list)  # x, y, x, y
+    numbered: dict[int, Box] = field(default_factory=dict)  # the first gallery's regions
     sheet: bool = False
 
 
@@ -74,7 +75,8 @@ def score_map(points: np.ndarray, scores: np.ndarray, view: View, legend: Legend
     distances, nearest = KDTree(points).query(centres, range(1, min(len(points), 4) + 1))
     values = np.average(scores[nearest], axis=2, weights=1 / (distances + step) ** 2) / legend.limit
     reach = max(_MAP_REACH * view.diameter, 1.5 * step)
-    opacity = np.abs(values).clip(0, 1) * (2 - 2 * distances[..., 0] / reach).clip(0, 1)
+    # The colour never quite saturates, so that a clear-cut tissue still shows where it is clearest.
+    opacity = np.tanh(np.abs(values)) * (2 - 2 * distances[..., 0] / reach).clip(0, 1)
     rgba = np.dstack(
         [pictures.diverging(np.sign(values), legend.colours), (opacity * 15).round() * 17]
     )

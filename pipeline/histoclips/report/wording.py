@@ -7,6 +7,7 @@ from histoclips.evaluation.caller import Caller
 from histoclips.features.catalogue import Feature
 from histoclips.model.frozen import FrozenModel
 
+_STEPS = 10  # at least, of the last digit, across the ranges that a value is shown beside
 METHOD_NAMES = {
     "clips": "CLIPS",
     "tissue_clips": "Tissue-level CLIPS",
@@ -59,25 +60,37 @@ class Glossary:
             return f"How {first} goes with {self.words(features[1])}"
         return f"Variation in {first}" if kind == "spread" else f"Typical {first}"
 
-    def _amount(self, kind: str, index: int, value: float, digits: int = 3) -> tuple[str, str]:
-        """The number and its unit, with the logarithm of a skewed feature undone."""
+    def _amount(self, kind: str, index: int, value: float) -> float:
+        """With the logarithm of a skewed feature undone."""
+        if not self.features[index].skewed:
+            return value
+        return 100 * math.expm1(value) if kind == "spread" else math.exp(value)
+
+    def _unit(self, kind: str, index: int) -> str:
         feature = self.features[index]
-        if feature.skewed and kind == "spread":
-            return f"{100 * math.expm1(value):.0f}", "%"
-        amount = math.exp(value) if feature.skewed else value
-        return number(amount, digits), f" {feature.unit(self.microns)}".rstrip()
+        relative = feature.skewed and kind == "spread"
+        return "%" if relative else f" {feature.unit(self.microns)}".rstrip()
 
     def value(self, kind: str, index: int, value: float) -> str:
         if kind == "pair":
             return f"r = {value:+.2f}".replace("-", "−")
-        return "± " * (kind == "spread") + "".join(self._amount(kind, index, value))
+        amount = number(self._amount(kind, index, value))
+        return "± " * (kind == "spread") + amount + self._unit(kind, index)
 
-    def span(self, kind: str, index: int, low: float, high: float) -> str:
-        if low == high:
-            return self.value(kind, index, low)
-        digits = 4 if self._amount(kind, index, low) == self._amount(kind, index, high) else 3
-        (first, _), (last, unit) = (self._amount(kind, index, end, digits) for end in (low, high))
-        return f"{first} to {last}{unit}"
+    def among(
+        self, kind: str, index: int, value: float, ranges: list[list[float]]
+    ) -> tuple[str, list[str]]:
+        """A value and the ranges that it is compared with, to the digits that these differ in."""
+        ends = [[self._amount(kind, index, end) for end in pair] for pair in ranges]
+        extent = max(map(max, ends)) - min(map(min, ends))
+        decimals = max(math.ceil(math.log10(_STEPS / extent)), 0) if extent > 0 else 2
+
+        def written(*amounts: float) -> str:
+            texts = dict.fromkeys(f"{amount:z,.{decimals}f}" for amount in amounts)
+            return " to ".join(texts).replace("-", "−") + self._unit(kind, index)
+
+        own = "± " * (kind == "spread") + written(self._amount(kind, index, value))
+        return own, [written(*pair) for pair in ends]
 
 
 def either(labels: list[str]) -> str:

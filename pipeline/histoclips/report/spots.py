@@ -1,0 +1,99 @@
+"""The galleries of a field or slide: squares around its most telling regions and nuclei."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from histoclips.imaging.rasters import Box
+from histoclips.model.local import distinct_spots, in_tissue
+from histoclips.report import pictures
+from histoclips.report.views import View
+
+_REGIONS, NUCLEI = 4, 8  # in a gallery
+REGION_DIAMETERS, NUCLEUS_DIAMETERS = 14, 4.5  # the sides of their pictures
+_AGREEING = 0.3  # the share of the map, at either end, that a gallery's nuclei come from
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A square of a view, or a picture of its own for a crop."""
+
+    caption: str
+    view: str | None = None
+    box: Box | None = None
+    ring: str = ""
+    image: str | None = None
+
+
+def _square(centre: np.ndarray, side: int, view: View) -> Box:
+    """Moved inside the picture where it would reach over the edge."""
+    left, top = (
+        int(np.clip(c - side / 2, 0, max(n - side, 0)))
+        for c, n in zip(centre, (view.width, view.height), strict=True)
+    )
+    return Box(top, left, top + side, left + side)
+
+
+@dataclass(frozen=True)
+class Spots:
+    """The scored nuclei of a tissue, as the centres of its pictures."""
+
+    places: np.ndarray  # image, x and y
+    diameters: np.ndarray  # the typical one in each nucleus's image
+    views: dict[int, View]  # by image
+
+    @property
+    def visible(self) -> np.ndarray:
+        return np.flatnonzero(np.isin(self.places[:, 0], list(self.views)))
+
+    def best(
+        self, merit: np.ndarray, among: np.ndarray, side: float, count: int
+    ) -> Iterator[tuple[int, View, Box]]:
+        """Nuclei whose squares, of `side` diameters, do not overlap."""
+        order = among[np.argsort(-merit[among], kind="stable")]
+        for k in distinct_spots(self.places, order, side * self.diameters, count):
+            view = self.views[int(self.places[k, 0])]
+            yield k, view, _square(self.places[k, 1:], round(side * self.diameters[k]), view)
+
+
+def region_galleries(spots: Spots, local: np.ndarray) -> list[list[Picture]]:
+    """The first gallery is numbered, as are its places in the views, for readers on paper."""
+    surrounded = in_tissue(spots.places, REGION_DIAMETERS / 2 * spots.diameters)
+    among = spots.visible[surrounded[spots.visible]]
+    galleries: list[list[Picture]] = []
+    for merit in (local, -local, -np.abs(local - np.median(local))):
+        gallery: list[Picture] = []
+        for _, view, box in spots.best(merit, among, REGION_DIAMETERS, _REGIONS):
+            caption = [view.title] if len(spots.views) > 1 else []
+            if not galleries:
+                view.numbered[len(gallery) + 1] = box
+                caption.insert(0, str(len(gallery) + 1))
+            gallery.append(Picture(" · ".join(caption), view.id, box))
+        galleries.append(gallery)
+    return galleries
+
+
+def nucleus_galleries(
+    spots: Spots, nuclei: dict[str, np.ndarray], areas: np.ndarray, outlines: list[np.ndarray]
+) -> list[list[Picture]]:
+    """A nucleus stands for a place only if it is of a fair size, and its neighbours agree."""
+    visible, local = spots.visible, nuclei["local_score"]
+    sized = visible[areas[visible] >= np.median(areas[visible])]
+    lean = np.argsort(np.argsort(local))[sized] / len(local)
+    choices = (
+        (nuclei["pull"], sized[lean >= 1 - _AGREEING]),
+        (-nuclei["pull"], sized[lean <= _AGREEING]),
+        (-nuclei["distance_from_typical"], visible),
+    )
+
+    def picture(k: int, view: View, box: Box) -> Picture:
+        number = nuclei["number"][k]
+        return Picture(
+            f"#{number}", view.id, box, pictures.svg_path([outlines[number - 1]], 0.5, 60)
+        )
+
+    return [
+        [picture(*spot) for spot in spots.best(merit, among, NUCLEUS_DIAMETERS, NUCLEI)]
+        for merit, among in choices
+    ]
