@@ -8,7 +8,6 @@ from histoclips.classifiers.blend import Blend
 from histoclips.classifiers.calibration import (
     INDETERMINATE,
     Calibration,
-    odds_against,
     prevalence_shares,
 )
 from histoclips.classifiers.guard import Guard
@@ -20,7 +19,7 @@ from histoclips.evaluation.flags import Flag
 from histoclips.evaluation.nuclei import Nuclei
 from histoclips.evaluation.origin import Origin
 from histoclips.evaluation.quality import QualityReference
-from histoclips.evaluation.regions import RegionReference, region_rows
+from histoclips.evaluation.regions import RegionReference, region_rows, resembled
 from histoclips.evaluation.typical import TypicalTissue
 from histoclips.features.measured import Measured
 from histoclips.features.space import JoinedSpace
@@ -130,7 +129,7 @@ class Caller:
         self, tissue: Measured, nuclei: Nuclei, settings: Calls, flags: list[Flag]
     ) -> Assessment:
         unusual = self.quality.feature_flags(nuclei.single, nuclei.far_share)
-        return self.judge(nuclei, nuclei.places(tissue), settings, [*flags, *unusual])
+        return self.judge(nuclei, tissue, settings, [*flags, *unusual])
 
     def _count_flags(self, count: int, least: int) -> list[Flag]:
         if count < least:
@@ -144,16 +143,17 @@ class Caller:
         return []
 
     def judge(
-        self, nuclei: Nuclei, places: np.ndarray | None, settings: Calls, flags: list[Flag]
+        self, nuclei: Nuclei, tissue: Measured | None, settings: Calls, flags: list[Flag]
     ) -> Assessment:
+        """Without `tissue`, which says where the nuclei lie, there are no regions."""
         log_odds = pair_scores(self.rules, nuclei.single)
         shares = prevalence_shares(settings.prevalence, self.classes)
         verdicts = self.calibration.verdicts(log_odds, settings.error_level, shares)
         probabilities, candidates, decided = (each[0] for each in verdicts)
         best = int(probabilities.argmax())
-        regions = self._regions(nuclei, places, best, log_odds)
+        regions = self._regions(nuclei, tissue, best, log_odds) if tissue else []
         if unlike := [region.log_odds for region in regions if region.unlike]:
-            others = np.unique(odds_against(np.array(unlike)).argmin(axis=1))
+            others = np.unique(resembled(best, np.array(unlike)))
             doubtful = self.classes[best] != self.positive
             candidates[others] |= doubtful
             message = (
@@ -169,9 +169,10 @@ class Caller:
         return Assessment(predicted if called else INDETERMINATE, flags, predicted, found)
 
     def _regions(
-        self, nuclei: Nuclei, places: np.ndarray | None, best: int, overall: np.ndarray
+        self, nuclei: Nuclei, tissue: Measured, best: int, overall: np.ndarray
     ) -> list[Region]:
-        parts = region_rows(places, self.regions.fewest_nuclei if self.regions else 0)
+        fewest = self.regions.fewest_nuclei if self.regions else 0
+        parts = region_rows(nuclei.places(tissue), tissue.sampled_share, fewest)
         if not parts:
             return []
         whole = len(parts[0]) == len(nuclei.rows)

@@ -32,7 +32,8 @@ def fit_caller(projection: Projection, training: Selection, guard: Guard) -> Cal
     for k in sample.tolist():
         nuclei = training.readers[k]()
         plain.append(StoredSets.moments_of(nuclei.plain))
-        regions = region_rows(nuclei.places(training.tissues[k]))
+        tissue = training.tissues[k]
+        regions = region_rows(nuclei.places(tissue), tissue.sampled_share)
         if regions and (rules := fitted.fold_rules_.get(fitted.folds_[k])):
             log_odds.append(pair_scores(rules, Sets([nuclei.vectors[rows] for rows in regions])))
             codes.append(training.codes[k])

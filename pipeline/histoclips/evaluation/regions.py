@@ -6,27 +6,47 @@ import numpy as np
 from scipy.special import stdtrit
 
 from histoclips.classifiers.calibration import odds_against
+from histoclips.classifiers.pairs import margins
 
 REGION_NUCLEI = 700  # the most in a region: about one field at 40x
+_SAMPLED_REGION_NUCLEI = 200  # halving below this gives noisy scores, and false foci
 _FEWEST = 15
 _CHANCE = 0.1  # of a flag for a tissue that has no focus, however many regions it has
 _FEWEST_GROUPS = 3
 
 
-def _halved(rows: np.ndarray, points: np.ndarray) -> list[np.ndarray]:
-    if len(rows) <= REGION_NUCLEI or np.isnan(points[rows]).any():
+def _halved(rows: np.ndarray, points: np.ndarray, most: float) -> list[np.ndarray]:
+    if len(rows) <= most or np.isnan(points[rows]).any():
         return [rows]
     along = rows[np.argsort(points[rows, np.ptp(points[rows], axis=0).argmax()], kind="stable")]
-    return [*_halved(along[: len(rows) // 2], points), *_halved(along[len(rows) // 2 :], points)]
+    halves = along[: len(rows) // 2], along[len(rows) // 2 :]
+    return [region for half in halves for region in _halved(half, points, most)]
 
 
-def region_rows(places: np.ndarray | None, fewest: float = _FEWEST) -> list[np.ndarray]:
-    """The nuclei of each image, halved along the longer side until few enough are left."""
+def region_rows(
+    places: np.ndarray | None, sampled_share: float = 1, fewest: float = _FEWEST
+) -> list[np.ndarray]:
+    """The nuclei of each image, halved along the longer side until few enough are left.
+
+    Where they are a sample, fewer stand for the same area. A slide's regions would otherwise be
+    so wide that a focus is lost in them.
+    """
     if places is None:
         return []
+    most = max(REGION_NUCLEI * sampled_share, _SAMPLED_REGION_NUCLEI, 2 * fewest + 1)
     images = (np.flatnonzero(places[:, 0] == image) for image in np.unique(places[:, 0]))
-    regions = (region for rows in images for region in _halved(rows, places[:, 1:]))
+    regions = (region for rows in images for region in _halved(rows, places[:, 1:], most))
     return [region for region in regions if len(region) >= max(fewest, _FEWEST)]
+
+
+def resembled(code: int, log_odds: np.ndarray) -> np.ndarray:
+    """What each region looks like, if not class `code`: the likeliest of those that beat it.
+
+    Pairs can beat each other in a circle, so the likeliest of all may itself lose to `code`.
+    """
+    lead = margins(log_odds)[:, code]
+    beats = (lead < 0) | (lead == lead.min(axis=1, keepdims=True))
+    return np.where(beats, odds_against(log_odds), np.inf).argmin(axis=1)
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,11 @@ class Measured:
         document, arrays = read_archive(path, ["values"])
         return cls(**document, values=arrays["values"], path=path)
 
+    @property
+    def sampled_share(self) -> float:
+        """The share of the tissue's nuclei that these are."""
+        return len(self.values) / max(self.found, len(self.values), 1)
+
     def has(self, name: str) -> bool:
         return name in self.arrays or name in self.stored
 

@@ -34,7 +34,7 @@ class Example:
     words: str
     value: str
     usual: list[str]  # in the first and the second class
-    agrees: bool  # it lies nearer to the class that the theme's share favours
+    telling: bool  # it lies outside the range of the class that the theme speaks against
 
 
 @dataclass(frozen=True)
@@ -52,18 +52,20 @@ def findings(
     low, middle, high = typical.ranges[:, [contrast.first, contrast.second]]
     own = np.array([explanation.statistics[0], np.diag(explanation.statistics[1:])])
     spread = (high - low).sum(axis=0) if (high > low).any() else middle[:, 1].sum(axis=0)
-    telling = np.abs(middle[1] - middle[0]) / np.where(spread > 0, spread, np.inf)
-    telling[1] *= _SPREAD_HANDICAP
-    telling[:, [name not in _VISIBLE for name in glossary.names]] *= _ABSTRACT_HANDICAP
+    merit = np.abs(middle[1] - middle[0]) / np.where(spread > 0, spread, np.inf)
+    merit[1] *= _SPREAD_HANDICAP
+    merit[:, [name not in _VISIBLE for name in glossary.names]] *= _ABSTRACT_HANDICAP
     found = []
     for index, share in enumerate(themes.totals(explanation.contributions)):
         members = np.array([themes.of_mean, themes.of_spread]) == index
-        kind, feature = divmod(int(np.where(members, telling, -1).argmax()), telling.shape[1])
+        kind, feature = divmod(int(np.where(members, merit, -1).argmax()), merit.shape[1])
         value, ends = own[kind, feature], np.transpose([low, high], (2, 3, 1, 0))[kind, feature]
         shown, usual = glossary.among(_KINDS[kind], feature, value, ends.tolist())
-        to_first, to_second = np.abs(value - middle[:, kind, feature])
-        agrees = bool(to_second < to_first if share > 0 else to_first < to_second)
-        example = Example(glossary.term(_KINDS[kind], [feature]), shown, usual, agrees)
+        opposed = int(share <= 0)
+        away = np.abs(value - middle[:, kind, feature])
+        outside = not ends[opposed, 0] <= value <= ends[opposed, 1]
+        telling = outside and bool(away[opposed] > away[1 - opposed])
+        example = Example(glossary.term(_KINDS[kind], [feature]), shown, usual, telling)
         ranges = None
         if typical.theme_ranges is not None:
             by_class = (
@@ -74,8 +76,24 @@ def findings(
     return sorted(found, key=lambda finding: -abs(finding.share))
 
 
-def _joined(found: list[Finding]) -> str:
-    return " and ".join(finding.theme for finding in found)
+def _sources(found: list[Finding]) -> str:
+    return " and ".join(f"from {finding.theme}" for finding in found)
+
+
+def _how_strong(leading: list[Finding], labels: list[str], other: str) -> list[str]:
+    """By a measure that shows it, or else by the leading theme as a whole."""
+    for example in (finding.example for finding in leading):
+        if example.telling:
+            return [
+                f"{example.words} is {example.value} here, against {example.usual[0]} in "
+                f"{labels[0]} and {example.usual[1]} in {labels[1]} training tissues."
+            ]
+    first = leading[0]
+    if first.ranges is None:
+        return []
+    low, _, high = first.ranges[labels.index(other)]
+    where = "still within" if low <= first.share <= high else "outside"
+    return [f"In {first.theme}, it is {where} the usual range of {other} tissues."]
 
 
 def sentences(found: list[Finding], score: float, labels: list[str]) -> list[str]:
@@ -85,14 +103,9 @@ def sentences(found: list[Finding], score: float, labels: list[str]) -> list[str
     notable = [finding for finding in found if abs(finding.share) >= least]
     leading = [finding for finding in notable if (finding.share > 0) == (score > 0)][:2]
     against = [finding for finding in notable if (finding.share > 0) != (score > 0)][:2]
-    if not leading:
-        said = [f"No one finding does much to favour {toward} over {other}."]
+    if leading:
+        said = [f"The strongest evidence for {toward} over {other} comes {_sources(leading)}."]
+        said += _how_strong(leading, labels, other)
     else:
-        said = [f"The score favours {toward} over {other}, most through {_joined(leading)}."]
-        said += [
-            f"{example.words} is {example.value} here, against {example.usual[0]} in {labels[0]} "
-            f"and {example.usual[1]} in {labels[1]} training tissues."
-            for example in (finding.example for finding in leading)
-            if example.agrees
-        ][:1]
-    return said + ([f"Pointing toward {other}: {_joined(against)}."] if against else [])
+        said = [f"No one finding does much to favour {toward} over {other}."]
+    return said + ([f"Evidence for {other} comes {_sources(against)}."] if against else [])

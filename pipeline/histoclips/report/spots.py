@@ -12,6 +12,7 @@ from histoclips.report.views import View
 
 _REGIONS, NUCLEI = 4, 8  # in a gallery
 REGION_DIAMETERS, NUCLEUS_DIAMETERS = 14, 4.5  # the sides of their pictures
+_LEAST_APART = 0.04  # of the image; on a slide, squares that merely differ show one place
 _AGREEING = 0.3  # the share of the map, at either end, that a gallery's nuclei come from
 
 
@@ -52,7 +53,10 @@ class Spots:
     ) -> Iterator[tuple[int, View, Box]]:
         """Nuclei whose squares, of `side` diameters, do not overlap."""
         order = among[np.argsort(-merit[among], kind="stable")]
-        for k in distinct_spots(self.places, order, side * self.diameters, count):
+        extents = {index: max(view.width, view.height) for index, view in self.views.items()}
+        extent = np.array([extents.get(image, 0) for image in self.places[:, 0].tolist()])
+        apart = np.maximum(side * self.diameters, _LEAST_APART * extent)
+        for k in distinct_spots(self.places, order, apart, count):
             view = self.views[int(self.places[k, 0])]
             yield k, view, _square(self.places[k, 1:], round(side * self.diameters[k]), view)
 
