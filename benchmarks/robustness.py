@@ -7,6 +7,7 @@ import argparse
 import io
 import tempfile
 from collections import Counter, defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import timing
@@ -20,7 +21,9 @@ from skimage.color import hed2rgb, rgb2hed
 
 from histoclips import load_model
 from histoclips.cohort.config import Calls, Segmentation
+from histoclips.cohort.paths import file_key
 from histoclips.cohort.tissues import Source
+from histoclips.features.measured import PLACES, Measured
 from histoclips.features.neighbourhood import describe_surroundings
 from histoclips.features.tissue import measure_images
 from histoclips.imaging.tissue import TissueSegmenter
@@ -48,6 +51,7 @@ def more_eosin(rgb):
     return as_bytes(rgb * hed2rgb(rgb2hed(rgb) * [0, 0.4, 0]))
 
 
+MOSAIC_SIDE, FIELD_PIXELS = 8, (896, 768)
 SPOILERS = {
     "JPEG 75": jpeg,
     "rotated": np.rot90,
@@ -67,13 +71,16 @@ SPOILERS = {
 
 class Bench:
     def __init__(self, out):
-        results = out / "ucsb/results"
+        self.results = results = out / "ucsb/results"
         self.model = load_model(results / "model/model.npz")
         held_out = pd.read_csv(results / "evaluation/predictions.csv")
         held_out = held_out.query("method == 'final' and repeat == 1")
         self.fields = held_out.merge(pd.read_csv(out / "ucsb/samples.csv")[["tissue", "path"]])
         files = results.glob("work/held_out/*-models/fold*.npz")
         self.callers = {int(file.stem.removeprefix("fold")): load_part(file)[0] for file in files}
+
+    def measured(self, name):
+        return Measured.load(self.results / f"work/measured/{file_key(name)}.npz")
 
     def assess(self, paths, fold):
         scale = self.model.scale
@@ -127,13 +134,46 @@ def foci(bench):
         print(f"{name}: {sum(values)} of {len(values)}, {timing.verdict(met)}")
 
 
+def mosaic(rng, fields, focus):
+    """The measured nuclei of fields laid out as one slide, and sampled as a slide's are."""
+    first, laid = rng.integers(0, MOSAIC_SIDE - focus + 1, 2), []
+    for cell in map(np.array, np.ndindex(MOSAIC_SIDE, MOSAIC_SIDE)):
+        inside = ((first <= cell) & (cell < first + focus)).all()
+        pool = fields[LABELS[int(inside)]]
+        field = pool[rng.integers(len(pool))]
+        places = field.array(PLACES) + np.r_[0, cell * FIELD_PIXELS]
+        laid.append((field.values, field.array("neighbourhood"), places))
+    values, around, places = map(np.vstack, zip(*laid, strict=True))
+    kept = rng.permutation(len(values))[: Segmentation().max_nuclei]
+    arrays = {"neighbourhood": around[kept], PLACES: places[kept]}
+    return replace(fields["benign"][0], values=values[kept], arrays=arrays, found=len(values))
+
+
+def slides(bench):
+    """Mosaics of benign fields, with a square of malignant ones in them."""
+    rng, calls = np.random.default_rng(0), defaultdict(list)
+    for fold, rows in bench.fields.groupby("fold"):
+        fields = {
+            label: [bench.measured(name) for name in rows["tissue"][rows["label"] == label]]
+            for label in LABELS
+        }
+        for focus in [0, 1, 2] * 6 if len(fields["benign"]) >= 3 and fields["malignant"] else []:
+            calls[focus].append(
+                bench.callers[fold].assess(mosaic(rng, fields, focus), Calls()).call
+            )
+    for focus, own in calls.items():
+        print(f"{focus**2} malignant fields: {own.count('benign')} of {len(own)} called benign")
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path, help="the scratch folder of cohorts.py")
-    parser.add_argument("parts", nargs="*", default=["spoiled", "foci"])
+    parser.add_argument("parts", nargs="*", default=["spoiled", "foci", "slides"])
     parser.add_argument("--fields", type=int, default=8, help="of each label, to spoil")
     arguments = parser.parse_args()
     if "spoiled" in arguments.parts:
         spoiled(Bench(arguments.out), arguments.fields)
     if "foci" in arguments.parts:
         foci(Bench(arguments.out))
+    if "slides" in arguments.parts:
+        slides(Bench(arguments.out))

@@ -31,6 +31,7 @@ class Pictured:
     regions: dict[str, list[Picture]] = field(default_factory=dict)
     nuclei: dict[str, list[Picture]] = field(default_factory=dict)
     sides: list[str] = field(default_factory=list)  # of a region's picture and of a nucleus's
+    numbered: str = ""  # the label that the numbered regions are most like
 
 
 def _titles(data: dict[str, Any]) -> list[str]:
@@ -108,7 +109,10 @@ def _field_pictures(case: Case, viewer: Viewer, data: dict[str, Any]) -> Picture
     views, images = _mapped_views(viewer, places, data), places[:, 0].astype(int)
     diameters = np.array([viewer.diameter(index) for index in range(images.max() + 1)])[images]
     spots = Spots(places, diameters, views)
-    of_regions = region_galleries(spots, nuclei["local_score"])
+    # Of several labels none is the suspicious one, but a focus is what to look at.
+    foci = [region["score"] for region in data["regions"] if region["unlike"]]
+    numbered = int(len(data["classes"]) > 2 and min(foci, default=0) < 0)
+    of_regions = region_galleries(spots, nuclei["local_score"], numbered)
     of_nuclei = nucleus_galleries(spots, nuclei, areas, viewer.segmented.outlines)
     shown = list(chain(*of_regions, *of_nuclei))
     for index, view in views.items():
@@ -125,6 +129,7 @@ def _field_pictures(case: Case, viewer: Viewer, data: dict[str, Any]) -> Picture
             f"{side * first.diameter * (first.units_per_pixel or 1):.0f} {first.unit}"
             for side in (REGION_DIAMETERS, NUCLEUS_DIAMETERS)
         ],
+        data["contrast"][1 - numbered],
     )
 
 

@@ -12,6 +12,7 @@ from histoclips.report.views import View
 
 _REGIONS, NUCLEI = 4, 8  # in a gallery
 REGION_DIAMETERS, NUCLEUS_DIAMETERS = 14, 4.5  # the sides of their pictures
+_MOST_OVERLAP = 0.2  # of two squares' side
 _LEAST_APART = 0.04  # of the image; on a slide, squares that merely differ show one place
 _AGREEING = 0.3  # the share of the map, at either end, that a gallery's nuclei come from
 
@@ -25,15 +26,6 @@ class Picture:
     box: Box | None = None
     ring: str = ""
     image: str | None = None
-
-
-def _square(centre: np.ndarray, side: int, view: View) -> Box:
-    """Moved inside the picture where it would reach over the edge."""
-    left, top = (
-        int(np.clip(c - side / 2, 0, max(n - side, 0)))
-        for c, n in zip(centre, (view.width, view.height), strict=True)
-    )
-    return Box(top, left, top + side, left + side)
 
 
 @dataclass(frozen=True)
@@ -51,30 +43,34 @@ class Spots:
     def best(
         self, merit: np.ndarray, among: np.ndarray, side: float, count: int
     ) -> Iterator[tuple[int, View, Box]]:
-        """Nuclei whose squares, of `side` diameters, do not overlap."""
+        """Nuclei whose squares, of `side` diameters, show different places."""
+        images, sides = self.places[:, 0], (side * self.diameters).round()
+        sizes = np.zeros((len(images), 2))
+        for index, view in self.views.items():
+            sizes[images == index] = view.width, view.height
+        # A square is moved inside the picture where it would reach over the edge.
+        room = (sizes - sides[:, None]).clip(min=0)
+        corners = (self.places[:, 1:] - sides[:, None] / 2).clip(0, room).astype(int)
+        apart = np.maximum((1 - _MOST_OVERLAP) * sides, _LEAST_APART * sizes.max(axis=1))
         order = among[np.argsort(-merit[among], kind="stable")]
-        extents = {index: max(view.width, view.height) for index, view in self.views.items()}
-        extent = np.array([extents.get(image, 0) for image in self.places[:, 0].tolist()])
-        apart = np.maximum(side * self.diameters, _LEAST_APART * extent)
-        for k in distinct_spots(self.places, order, apart, count):
-            view = self.views[int(self.places[k, 0])]
-            yield k, view, _square(self.places[k, 1:], round(side * self.diameters[k]), view)
+        for k in distinct_spots(np.c_[images, corners], order, apart, count):
+            (left, top), length = corners[k].tolist(), int(sides[k])
+            yield k, self.views[int(images[k])], Box(top, left, top + length, left + length)
 
 
-def region_galleries(spots: Spots, local: np.ndarray) -> list[list[Picture]]:
-    """The first gallery is numbered, as are its places in the views, for readers on paper."""
+def region_galleries(spots: Spots, local: np.ndarray, numbered: int) -> list[list[Picture]]:
+    """The highest, lowest and middling. One gallery is numbered, as are its places in the views."""
     surrounded = in_tissue(spots.places, REGION_DIAMETERS / 2 * spots.diameters)
     among = spots.visible[surrounded[spots.visible]]
-    galleries: list[list[Picture]] = []
-    for merit in (local, -local, -np.abs(local - np.median(local))):
-        gallery: list[Picture] = []
-        for _, view, box in spots.best(merit, among, REGION_DIAMETERS, _REGIONS):
+    galleries: list[list[Picture]] = [[], [], []]
+    for index, merit in enumerate((local, -local, -np.abs(local - np.median(local)))):
+        best = spots.best(merit, among, REGION_DIAMETERS, _REGIONS)
+        for number, (_, view, box) in enumerate(best, 1):
             caption = [view.title] if len(spots.views) > 1 else []
-            if not galleries:
-                view.numbered[len(gallery) + 1] = box
-                caption.insert(0, str(len(gallery) + 1))
-            gallery.append(Picture(" · ".join(caption), view.id, box))
-        galleries.append(gallery)
+            if index == numbered:
+                view.numbered[number] = box
+                caption.insert(0, str(number))
+            galleries[index].append(Picture(" · ".join(caption), view.id, box))
     return galleries
 
 

@@ -60,7 +60,7 @@ class View:
     blemishes: str = ""
     searched: list[list[int]] = field(default_factory=list)
     foci: list[list[float]] = field(default_factory=list)  # x, y, x, y
-    numbered: dict[int, Box] = field(default_factory=dict)  # the first gallery's regions
+    numbered: dict[int, Box] = field(default_factory=dict)  # the regions of one gallery
     sheet: bool = False
 
 
