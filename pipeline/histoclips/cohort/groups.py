@@ -13,8 +13,8 @@ def settle_groups(cohort: Cohort, group_by: str) -> tuple[str, list[str]]:
     if column == "patient" and not any(tissue.columns.get(column) for tissue in cohort.tissues):
         column = "tissue"
         cohort.notices.append(
-            "There is no 'patient' column, so each tissue is its own group. If a patient gave "
-            "several tissues, add the column, or the held-out figures will be too good."
+            "There is no 'patient' column, or it is empty, so each tissue is its own group. If a "
+            "patient gave several tissues, say so there, or the held-out figures will be too good."
         )
     if column == "tissue":
         return column, [tissue.name for tissue in cohort.tissues]
