@@ -61,13 +61,14 @@ def test_a_version_1_model_is_given_mended_images_or_makes_no_call(tmp_path):
 def test_a_results_folder_of_version_1_is_taken_over_without_loss(tmp_path):
     config, results = write_table_cohort(tmp_path), tmp_path / "results"
     kept = ["predictions.csv", "reports/tissues/t0.html", "evaluation/summary.csv"]
+    kept += ["model/coefficients.csv"]
     for name in [*kept, "work/jobs/measure/t0.json", "work/measured/t0.npz"]:
         write_text(results / name, "earlier")
     write_text(results / ".histoclips", "run\n")
     for name in ("model.npz", "archive/earlier.npz"):
         write_bytes(results / "model" / name, MODEL.read_bytes())
     assert "kept in" in histoclips("run", config)
-    assert [(results / "earlier" / name).read_text() for name in kept] == ["earlier"] * 3
+    assert [(results / "earlier" / name).read_text() for name in kept] == ["earlier"] * 4
     assert load_model(results / "model/archive/earlier.npz").id == load_model(MODEL).id
     assert len(read_csv(results / "predictions.csv")) == 8
 

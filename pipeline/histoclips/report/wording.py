@@ -75,7 +75,7 @@ class Glossary:
         if kind == "pair":
             return f"r = {value:+.2f}".replace("-", "−")
         amount = number(self._amount(kind, index, value))
-        return "± " * (kind == "spread") + amount + self._unit(kind, index)
+        return "±" * (kind == "spread") + amount + self._unit(kind, index)
 
     def among(
         self, kind: str, index: int, value: float, ranges: list[list[float]]
@@ -89,7 +89,7 @@ class Glossary:
             texts = dict.fromkeys(f"{amount:z,.{decimals}f}" for amount in amounts)
             return " to ".join(texts).replace("-", "−") + self._unit(kind, index)
 
-        own = "± " * (kind == "spread") + written(self._amount(kind, index, value))
+        own = "±" * (kind == "spread") + written(self._amount(kind, index, value))
         return own, [written(*pair) for pair in ends]
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from histoclips import layout
 
-_KEPT = ("predictions.csv", "reports", "outlines", "evaluation")
+_KEPT = ("predictions.csv", "reports", "outlines", "evaluation", "model/coefficients.csv")
 _OLD_JOBS = ("segment", "measure")
 
 
