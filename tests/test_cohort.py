@@ -18,6 +18,7 @@ from histoclips.cohort.paths import file_key, files_below
 from histoclips.commands.check import check
 from histoclips.commands.scaffold import start_project
 from histoclips.errors import InputError
+from histoclips.files import write_text
 
 SHEET = """tissue,path,label,patient,microns_per_pixel
 007,img/a.png,benign,Zoë,0.25
@@ -128,6 +129,25 @@ def test_folder_tree_and_the_sheet_that_init_makes_of_it(tmp_path):
     assert config.positive_label == "tumour"
     with pytest.raises(InputError, match="exists already"):
         start_project(tmp_path / "project", None, demo=False)
+
+
+@pytest.mark.parametrize(
+    ("folders", "positive", "labelled"),
+    [
+        (["high", "low"], "high", True),
+        (["adenoma", "normal"], "adenoma", True),
+        (["dysplastic", "non-tumour"], "dysplastic", True),
+        (["adenoma", "carcinoma", "normal"], None, True),
+        (["benign1", "benign2", "cancer1"], "malignant", False),
+    ],
+)
+def test_init_guesses_labels_from_the_folders_names(tmp_path, folders, positive, labelled):
+    for folder in folders:
+        write_text(tmp_path / "tree" / folder / f"{folder}.svs", "")
+    start_project(tmp_path / "project", tmp_path / "tree", demo=False)
+    assert load_config(tmp_path / "project/config.yaml").positive_label == positive
+    sheet = pd.read_csv(tmp_path / "project/samples.csv", keep_default_na=False)
+    assert sheet["label"].tolist() == (folders if labelled else [""] * 3)
 
 
 def test_config_keeps_text_and_inherits_nothing(tmp_path):

@@ -11,7 +11,8 @@ from histoclips.cohort.folders import tissue_entries
 from histoclips.errors import InputError
 from histoclips.files import write_csv, write_text
 
-_DISEASE = re.compile(r"malig|cancer|tumou?r|carcinom|blastom|positive|disease|abnormal", re.I)
+_DISEASE = re.compile(r"malig|cancer|tumou?r|carcinom|blastom|positive|disease|abnormal|high", re.I)
+_HEALTH = re.compile(r"\bnormal|benign|healthy|control|negative|\blow", re.I)
 _NEGATION = re.compile(r"no[nt]?[-_ ]|non", re.I)
 _CONFIG = """\
 # Paths are relative to this file. docs/configuration.md lists every key.
@@ -29,6 +30,13 @@ def _content(folder: Path) -> list[Path]:
     return tissue_entries(folder, [])
 
 
+def _suspicion(label: str) -> int:
+    """1 if it sounds like a disease, -1 if like the lack of one, and otherwise 0."""
+    if _DISEASE.search(label):
+        return -1 if _NEGATION.match(label) else 1
+    return -1 if _HEALTH.search(label) else 0
+
+
 def _find_tissues(folder: Path) -> list[tuple[str, Path]]:
     """(label, path) for each tissue. Labels are left empty where the folders suggest none."""
     top = _content(folder)
@@ -36,7 +44,10 @@ def _find_tissues(folder: Path) -> list[tuple[str, Path]]:
         return _find_tissues(top[0])
     folders = [entry for entry in top if entry.is_dir()]
     nested = any(inner.is_dir() for entry in folders for inner in _content(entry))
-    if nested or len(folders) == 2:
+    names = [entry.name for entry in folders]
+    # Tissues may be named after their diagnosis too, but are then numbered.
+    diagnoses = any(map(_suspicion, names)) and not re.search(r"\d", "".join(names))
+    if nested or len(folders) == 2 or diagnoses:
         return [(label.name, entry) for label in folders for entry in _content(label)]
     return [("", entry) for entry in top]
 
@@ -89,8 +100,7 @@ def start_project(
         count, labels = _write_sheet(folder, (source or folder).resolve())
         blank = "patient column" if labels else "label and patient columns"
         said = [f"Wrote {sheet} with {count} tissues. Fill in the {blank if count else 'rows'}."]
-    likely = [label for label in labels if _DISEASE.search(label) and not _NEGATION.match(label)]
-    positive = (likely or labels or ["malignant"])[-1]
+    positive = max(reversed(labels), key=_suspicion, default="malignant")
     line = "# " * (len(labels) > 2) + f"positive_label: {json.dumps(positive, ensure_ascii=False)}"
     write_text(config, _CONFIG.format(positive=line))
     advice = f" Check its positive_label, which is '{positive}'." * (len(labels) <= 2)
