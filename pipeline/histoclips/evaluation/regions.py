@@ -24,7 +24,7 @@ def _halved(rows: np.ndarray, points: np.ndarray, most: float) -> list[np.ndarra
 
 
 def region_rows(
-    places: np.ndarray | None, sampled_share: float = 1, fewest: float = _FEWEST
+    places: np.ndarray | None, sampled_share: float, fewest: float = _FEWEST
 ) -> list[np.ndarray]:
     """The nuclei of each image, halved along the longer side until few enough are left.
 
@@ -33,6 +33,7 @@ def region_rows(
     """
     if places is None:
         return []
+    # Halving must not leave regions that are too small to be judged.
     most = max(REGION_NUCLEI * sampled_share, _SAMPLED_REGION_NUCLEI, 2 * fewest + 1)
     images = (np.flatnonzero(places[:, 0] == image) for image in np.unique(places[:, 0]))
     regions = (region for rows in images for region in _halved(rows, places[:, 1:], most))

@@ -59,7 +59,8 @@ def findings(
     for index, share in enumerate(themes.totals(explanation.contributions)):
         members = np.array([themes.of_mean, themes.of_spread]) == index
         kind, feature = divmod(int(np.where(members, merit, -1).argmax()), merit.shape[1])
-        value, ends = own[kind, feature], np.transpose([low, high], (2, 3, 1, 0))[kind, feature]
+        value = own[kind, feature]
+        ends = np.c_[low[:, kind, feature], high[:, kind, feature]]  # a row for each class
         shown, usual = glossary.among(_KINDS[kind], feature, value, ends.tolist())
         opposed = int(share <= 0)
         away = np.abs(value - middle[:, kind, feature])

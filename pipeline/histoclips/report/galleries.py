@@ -86,10 +86,11 @@ def _shown_pictures(viewer: Viewer, ranked: list[int]) -> list[int]:
     return shown
 
 
-def _mapped_views(viewer: Viewer, places: np.ndarray, data: dict[str, Any]) -> dict[int, View]:
+def _mapped_views(
+    viewer: Viewer, places: np.ndarray, foci: list[dict[str, Any]], data: dict[str, Any]
+) -> dict[int, View]:
     """By image, the most telling first."""
     local, images = data["nuclei"]["local_score"], places[:, 0].astype(int)
-    foci = [region for region in data["regions"] if region["unlike"]]
     ends = [local.argmax(), local.argmin()]
     if data["score"] <= 0 and len(data["classes"]) > 2:
         ends.reverse()
@@ -106,12 +107,12 @@ def _mapped_views(viewer: Viewer, places: np.ndarray, data: dict[str, Any]) -> d
 def _field_pictures(case: Case, viewer: Viewer, data: dict[str, Any]) -> Pictured:
     nuclei, rows = data["nuclei"], data["nuclei"]["number"] - 1
     places, areas = case.measured.array(PLACES)[rows], case.measured.values[rows, 0]
-    views, images = _mapped_views(viewer, places, data), places[:, 0].astype(int)
+    foci = [region for region in data["regions"] if region["unlike"]]
+    views, images = _mapped_views(viewer, places, foci, data), places[:, 0].astype(int)
     diameters = np.array([viewer.diameter(index) for index in range(images.max() + 1)])[images]
     spots = Spots(places, diameters, views)
     # Of several labels none is the suspicious one, but a focus is what to look at.
-    foci = [region["score"] for region in data["regions"] if region["unlike"]]
-    numbered = int(len(data["classes"]) > 2 and min(foci, default=0) < 0)
+    numbered = int(len(data["classes"]) > 2 and any(focus["score"] < 0 for focus in foci))
     of_regions = region_galleries(spots, nuclei["local_score"], numbered)
     of_nuclei = nucleus_galleries(spots, nuclei, areas, viewer.segmented.outlines)
     shown = list(chain(*of_regions, *of_nuclei))
