@@ -14,12 +14,12 @@ from synthetic import field
 from histoclips import measure_nuclei, segment_nuclei
 from histoclips.cohort.config import Segmentation
 from histoclips.cohort.tissues import Source
+from histoclips.features.from_images import measure_images
 from histoclips.features.neighbourhood import describe_surroundings
-from histoclips.features.tissue import measure_images
-from histoclips.imaging.scale import USUAL_DIAMETER
-from histoclips.imaging.segment import segment_pixels
-from histoclips.imaging.survey import survey_scale
-from histoclips.imaging.tissue import TissueSegmenter
+from histoclips.nuclei.segment import segment_pixels
+from histoclips.nuclei.survey import survey_scale
+from histoclips.nuclei.tissue_segmenter import TissueSegmenter
+from histoclips.slides.scale import USUAL_DIAMETER
 
 SLIDE_SHAPE, TILE = (30_208, 32_256), 512
 

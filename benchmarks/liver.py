@@ -11,7 +11,7 @@ import tifffile
 from PIL import Image
 
 from histoclips import segment_nuclei
-from histoclips.imaging.labels import labelled_boxes
+from histoclips.formats.labels import labelled_boxes
 
 SIDE = 64
 

@@ -20,16 +20,16 @@ from PIL import Image
 from skimage.color import hed2rgb, rgb2hed
 
 from histoclips import load_model
+from histoclips.calling.local_scores import local_scores
 from histoclips.cohort.config import Calls, Segmentation
 from histoclips.cohort.paths import file_key
 from histoclips.cohort.tissues import Source
+from histoclips.features.from_images import measure_images
 from histoclips.features.measured import PLACES, Measured
 from histoclips.features.neighbourhood import describe_surroundings
-from histoclips.features.tissue import measure_images
-from histoclips.imaging.tissue import TissueSegmenter
 from histoclips.model.explanation import Explanation
 from histoclips.model.file import load_part
-from histoclips.model.local import local_scores
+from histoclips.nuclei.tissue_segmenter import TissueSegmenter
 
 LABELS = ("benign", "malignant")
 

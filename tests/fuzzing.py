@@ -24,10 +24,10 @@ from histoclips.cohort.config import Table
 from histoclips.cohort.discovery import read_cohort
 from histoclips.cohort.tissues import Source
 from histoclips.errors import InputError
-from histoclips.features.tables.reading import read_feature_table
-from histoclips.imaging.imported.masks import read_mask
-from histoclips.imaging.imported.outlines import Regions
-from histoclips.imaging.rasters import Raster
+from histoclips.formats.outlines.regions import Regions
+from histoclips.formats.rasters import Raster
+from histoclips.formats.tables.reading import read_feature_table
+from histoclips.nuclei.imported import read_mask
 
 RASTER = Raster.of(np.zeros((60, 60, 3), np.uint8))
 _RING = [[5, 5], [20.5, 5], [20, 20], [5, 5]]

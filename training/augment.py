@@ -7,7 +7,7 @@ import numpy as np
 from blemishes import blemished
 from glands import STAINS, blurred, smooth_noise
 
-from histoclips.imaging.contrast import Contrast
+from histoclips.slides.contrast import Contrast
 
 _UNMIX = np.linalg.inv(STAINS)
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)

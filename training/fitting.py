@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from histoclips.imaging.contrast import PLANES
+from histoclips.slides.contrast import PLANES
 
 Patch = tuple[np.ndarray, ...]
 _RATE, _WARM_UP, _COOL_DOWN = 3e-3, 100, 0.7  # the last is a share of the steps

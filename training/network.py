@@ -4,7 +4,7 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from histoclips.imaging.contrast import PLANES
+from histoclips.slides.contrast import PLANES
 
 WIDTHS = (32, 48, 96, 128)
 OUTPUTS = 5  # inside, depth, blemish, and the way to the nucleus's centre (down, across)

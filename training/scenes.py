@@ -10,7 +10,7 @@ from datasets import Field, load_fields, outlined_diameter
 from glands import gland_fields
 from scipy import ndimage
 
-from histoclips.imaging.segmenters.unet import OFFSET_UNIT
+from histoclips.nuclei.segmenters.unet import OFFSET_UNIT
 
 # The share of patches from each pool. TNBC is small, but the only set from a slide scanner.
 SHARES = {"nuinsseg": 0.5, "tnbc": 0.17, "glands": 0.13, "colour": 0.07, "fluorescence": 0.13}

@@ -7,8 +7,8 @@ from network import NucleusNet
 from scenes import Pools, outline_patch
 from torch.nn import functional
 
-from histoclips.imaging.scale import USUAL_DIAMETER
-from histoclips.imaging.segmenters.unet import DIAMETER
+from histoclips.nuclei.segmenters.unet import DIAMETER
+from histoclips.slides.scale import USUAL_DIAMETER
 
 BATCH, PATCH, STEPS = 12, 128, 24000
 ZOOM_AT_40X = DIAMETER / USUAL_DIAMETER

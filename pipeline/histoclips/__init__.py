@@ -17,10 +17,10 @@ _HOMES = {
     "SummarySVM": "classifiers.summary",
     "TissueCLIPS": "classifiers.tissue_clips",
     "clime_path": "lp.clime",
-    "estimate_nucleus_diameter": "imaging.diameter",
+    "estimate_nucleus_diameter": "nuclei.diameter",
     "load_model": "model.file",
     "measure_nuclei": "features.morphometry",
-    "segment_nuclei": "imaging.segment",
+    "segment_nuclei": "nuclei.segment",
 }
 __all__ = list(_HOMES)
 

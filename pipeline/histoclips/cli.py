@@ -162,8 +162,8 @@ def run(
     or flags such as --dry-run.
     """
     from histoclips.cohort.config_file import load_config
-    from histoclips.request.making import training_request
     from histoclips.workflow.launch import Launch
+    from histoclips.workflow.request import training_request
 
     launch, problems = Launch(context.args, cores, profile), Problems()
     request = training_request(load_config(config, launch.overrides), problems)
@@ -193,8 +193,8 @@ def classify(
     profile: Profile = None,
 ) -> None:
     """Classify a new batch with a frozen model. Further flags go to Snakemake."""
-    from histoclips.request.making import classify_request
     from histoclips.workflow.launch import Launch
+    from histoclips.workflow.request import classify_request
 
     launch = Launch(context.args, cores, profile)
     if launch.overrides:

@@ -1,6 +1,6 @@
 """Each stage's version. Raise it when the stage's output changes, so that an upgrade redoes it.
 
-tests/test_stages.py fails when an output changes and its version does not.
+tests/steps/test_stages.py fails when an output changes and its version does not.
 """
 
 STAGE_VERSIONS = {

@@ -3,13 +3,13 @@
 from histoclips.cohort.config import Config
 from histoclips.cohort.tissues import Cohort, Source
 from histoclips.errors import InputError, Problems
-from histoclips.features.tables.reading import read_feature_table
-from histoclips.imaging.colour import Reading
-from histoclips.imaging.imported.masks import check_mask
-from histoclips.imaging.imported.outlines import Regions
-from histoclips.imaging.reading import open_rasters
-from histoclips.imaging.survey import typical_pixel_size
-from histoclips.request.making import Request, training_request
+from histoclips.formats.images.conversion import Reading
+from histoclips.formats.images.reading import open_rasters
+from histoclips.formats.outlines.regions import Regions
+from histoclips.formats.tables.reading import read_feature_table
+from histoclips.nuclei.imported import check_mask
+from histoclips.nuclei.survey import typical_pixel_size
+from histoclips.workflow.request import Request, training_request
 
 
 def _check_image(source: Source, reading: Reading) -> list[str]:

@@ -9,10 +9,10 @@ from histoclips.cohort.paths import file_key
 from histoclips.errors import InputError
 from histoclips.features.measured import PLACES, Measured
 from histoclips.files import read_json, write_csv
-from histoclips.imaging.segmented import Segmented
 from histoclips.model.file import load_model
+from histoclips.nuclei.segmented import Segmented
 from histoclips.report.nucleus_table import nucleus_table
-from histoclips.request.results_folder import batch_places
+from histoclips.workflow.results_folder import batch_places
 
 
 def _positions(measured: Measured, segmented: Path) -> dict[str, np.ndarray]:

@@ -6,12 +6,12 @@ from histoclips import layout
 from histoclips.cohort.config import Config
 from histoclips.errors import InputError, Problems
 from histoclips.files import write_text
-from histoclips.imaging.survey import survey_scale
-from histoclips.imaging.tissue import TissueSegmenter
+from histoclips.nuclei.survey import survey_scale
+from histoclips.nuclei.tissue_segmenter import TissueSegmenter
 from histoclips.report.html import render
 from histoclips.report.pictures import OUTLINE
 from histoclips.report.views import Viewer
-from histoclips.request.making import training_request
+from histoclips.workflow.request import training_request
 
 _CROPS, _NUCLEI = 50, 3000
 

@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw
 from scipy import ndimage
 
 from histoclips.files import write_bytes, write_csv
-from histoclips.imaging.pixels import jpeg
+from histoclips.formats.pixels import jpeg
 
 _SHAPE, _PATIENTS, _RADIUS = (384, 480), 42, 8.0
 _HAEMATOXYLIN, _EOSIN = np.array([0.65, 0.70, 0.29]), np.array([0.10, 0.95, 0.25])

@@ -1,1 +1,1 @@
-"""Splits, the procedure that makes a call, and its score on held-out tissues."""
+"""Splits, fitting on them, and the figures of held-out tissues."""

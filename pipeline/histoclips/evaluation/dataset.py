@@ -6,13 +6,14 @@ from functools import cache, partial
 
 import numpy as np
 
+from histoclips.arrays import evenly
+from histoclips.calling.scored_nuclei import Nuclei
 from histoclips.classifiers.guard import Guard
 from histoclips.classifiers.sets import Sets
 from histoclips.cohort.config import Config
 from histoclips.errors import InputError
-from histoclips.evaluation.nuclei import Nuclei
+from histoclips.evaluation.on_disk import StoredSets
 from histoclips.evaluation.splits import Member, Members
-from histoclips.evaluation.stored import StoredSets
 from histoclips.features.measured import Measured
 from histoclips.features.named import NamedFeatures
 from histoclips.features.representations import REPRESENTATIONS, chosen_names
@@ -21,10 +22,6 @@ from histoclips.features.space import JoinedSpace, Space
 _VALUES_IN_MEMORY = 36_000_000  # each is held three times, in about 900 MB
 _GUARD_TISSUES = 600
 _UNSEEN_FOLDS = 5
-
-
-def evenly(count: int, most: int) -> np.ndarray:
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
 
 
 @dataclass

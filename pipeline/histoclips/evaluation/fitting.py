@@ -2,19 +2,20 @@
 
 import numpy as np
 
+from histoclips.arrays import evenly
+from histoclips.calling.caller import Caller
+from histoclips.calling.origin import Origin
+from histoclips.calling.quality import QualityReference
+from histoclips.calling.regions import RegionReference, region_rows
+from histoclips.calling.typical import Themes, TypicalTissue
 from histoclips.classifiers.calibrated import CalibratedCLIPS
 from histoclips.classifiers.clips import CLIPS
 from histoclips.classifiers.guard import Guard
 from histoclips.classifiers.pairs import pair_scores
 from histoclips.classifiers.sets import Sets
 from histoclips.cohort.tissues import fold
-from histoclips.evaluation.caller import Caller
-from histoclips.evaluation.dataset import Projection, Selection, evenly
-from histoclips.evaluation.origin import Origin
-from histoclips.evaluation.quality import QualityReference
-from histoclips.evaluation.regions import RegionReference, region_rows
-from histoclips.evaluation.stored import StoredSets
-from histoclips.evaluation.typical import Themes, TypicalTissue
+from histoclips.evaluation.dataset import Projection, Selection
+from histoclips.evaluation.on_disk import StoredSets
 
 _REFERENCE_TISSUES = 100  # of each class, for the ranges that reports and the focal flag use
 

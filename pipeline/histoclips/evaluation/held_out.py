@@ -7,6 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from histoclips.arrays import evenly
+from histoclips.calling.caller import Caller, Contrast
+from histoclips.calling.columns import probability_columns
 from histoclips.classifiers.base import SetClassifier, with_every_class
 from histoclips.classifiers.calibration import Calibration, odds_against
 from histoclips.classifiers.clips import CLIPS, majority_vote
@@ -15,9 +18,7 @@ from histoclips.classifiers.plugin import PluginRule
 from histoclips.classifiers.sets import Sets
 from histoclips.classifiers.summary import NucleusCount, SummaryDWD, SummarySVM
 from histoclips.classifiers.tissue_clips import TissueCLIPS
-from histoclips.evaluation.caller import Caller, Contrast
-from histoclips.evaluation.columns import probability_columns
-from histoclips.evaluation.dataset import Projection, Selection, evenly
+from histoclips.evaluation.dataset import Projection, Selection
 from histoclips.evaluation.fitting import fit_caller
 from histoclips.evaluation.splits import Split
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from histoclips.calling.columns import probability_columns
 from histoclips.classifiers.calibration import INDETERMINATE
-from histoclips.evaluation.columns import probability_columns
 from histoclips.evaluation.intervals import auc_interval, effective_groups, share_interval
 
 METRICS = ("accuracy", "auc", "sensitivity", "specificity", "brier", "called", "call_accuracy")

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from histoclips.features.kernels import weigh_channels
-from histoclips.imaging.nuclei import Nucleus
-from histoclips.imaging.pixels import GREY_MAX, as_rgb
-from histoclips.imaging.stain import DENSITY, chromatin_weights
+from histoclips.formats.pixels import GREY_MAX, as_rgb
+from histoclips.nuclei.nucleus import Nucleus
+from histoclips.slides.stain import DENSITY, chromatin_weights
 
 _COLOUR_SAMPLE = 100_000
 

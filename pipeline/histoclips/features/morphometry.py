@@ -9,10 +9,10 @@ from scipy import ndimage
 from histoclips.features import kernels
 from histoclips.features.catalogue import BY_NAME, FEATURES
 from histoclips.features.chromatin import Chromatin
-from histoclips.imaging.labels import compact_labels, whole_labels
-from histoclips.imaging.nuclei import MARGIN
-from histoclips.imaging.pixels import as_grey, is_fluorescent, standard_pixels
-from histoclips.imaging.scale import USUAL_DIAMETER, USUAL_MICRONS_PER_PIXEL
+from histoclips.formats.labels import compact_labels, whole_labels
+from histoclips.formats.pixels import as_grey, is_fluorescent, standard_pixels
+from histoclips.nuclei.nucleus import MARGIN
+from histoclips.slides.scale import USUAL_DIAMETER, USUAL_MICRONS_PER_PIXEL
 
 if TYPE_CHECKING:
     import pandas as pd

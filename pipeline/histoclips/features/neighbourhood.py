@@ -21,9 +21,9 @@ from histoclips.features.space import Space
 from histoclips.features.stroma import AROUND, stroma_features
 
 if TYPE_CHECKING:
-    from histoclips.features.tables.reading import FeatureTable
-    from histoclips.features.tissue import ImageNuclei
-    from histoclips.imaging.windows import Window
+    from histoclips.features.image_nuclei import ImageNuclei
+    from histoclips.formats.tables.reading import FeatureTable
+    from histoclips.nuclei.windows import Window
 
 NEIGHBOURHOOD = SPACING + COMPANY + AROUND
 _PIXEL_VARIANCE = 1 / 12

@@ -13,7 +13,7 @@ from histoclips.features.named import named_columns, shared_columns
 from histoclips.features.space import Space
 
 if TYPE_CHECKING:
-    from histoclips.features.tissue import ImageNuclei
+    from histoclips.features.image_nuclei import ImageNuclei
 
 _ENTRIES, _NUCLEI = 40_000_000, 5000  # bound the sample that it is fitted on
 _ROWS_AT_ONCE = 256

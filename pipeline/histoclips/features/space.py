@@ -11,8 +11,8 @@ from histoclips.features.catalogue import Feature
 from histoclips.features.measured import Measured
 
 if TYPE_CHECKING:
-    from histoclips.features.tables.reading import FeatureTable
-    from histoclips.features.tissue import ImageNuclei
+    from histoclips.features.image_nuclei import ImageNuclei
+    from histoclips.formats.tables.reading import FeatureTable
 
 _LOG_FLOOR = 1e-6
 

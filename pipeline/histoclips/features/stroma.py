@@ -6,9 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from histoclips.features.catalogue import Feature
-from histoclips.imaging.look import Look
-from histoclips.imaging.stain import DENSITY
-from histoclips.imaging.windows import Window
+from histoclips.nuclei.windows import Window
+from histoclips.slides.lighting import Look
+from histoclips.slides.stain import DENSITY
 
 _WIDTHS = {"near": 1, "wide": 3}  # the windows' standard deviations, in diameters
 _CUT_OFF = 2.7  # deviations

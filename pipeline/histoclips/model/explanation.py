@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from histoclips.calling.caller import Caller, Prediction
+from histoclips.calling.typical import describe
 from histoclips.classifiers.pairs import class_pairs
 from histoclips.classifiers.sets import Sets
-from histoclips.evaluation.caller import Caller, Prediction
-from histoclips.evaluation.typical import describe
 from histoclips.model.frozen import FrozenModel
 
 

@@ -13,6 +13,11 @@ from typing import Any
 import numpy as np
 
 from histoclips.archives import read_archive, write_archive
+from histoclips.calling.caller import Caller
+from histoclips.calling.origin import Origin
+from histoclips.calling.quality import QualityReference
+from histoclips.calling.regions import RegionReference
+from histoclips.calling.typical import TypicalTissue
 from histoclips.classifiers.blend import Blend
 from histoclips.classifiers.calibration import Calibration
 from histoclips.classifiers.guard import Guard
@@ -21,17 +26,13 @@ from histoclips.classifiers.scaling import Scaling
 from histoclips.classifiers.tissue_rule import LogCovariance, TissueRule
 from histoclips.cohort.limits import checked_members
 from histoclips.errors import InputError
-from histoclips.evaluation.caller import Caller
-from histoclips.evaluation.origin import Origin
-from histoclips.evaluation.quality import QualityReference
-from histoclips.evaluation.regions import RegionReference
-from histoclips.evaluation.typical import TypicalTissue
 from histoclips.features.representations import REPRESENTATIONS
 from histoclips.features.space import JoinedSpace
 from histoclips.files import to_json
-from histoclips.imaging.scale import Scale
+from histoclips.model.format1.parts import PARTS as FIRST_PARTS
 from histoclips.model.frozen import FrozenModel
 from histoclips.model.record import TrainingRecord
+from histoclips.slides.scale import Scale
 
 FORMAT, FORMAT_VERSION = "histoclips-model", 2
 
@@ -135,11 +136,9 @@ def load_part(path: Path) -> tuple[Any, str]:
                 f"{path}: the model has the newer format version {version}, and "
                 f"this histoclips reads up to {FORMAT_VERSION}. Upgrade histoclips."
             )
-        arrays, parts = read_archive(path)[1], _PARTS
+        arrays, parts = read_archive(path)[1], FIRST_PARTS if version == 1 else _PARTS
         if _identifier(header["content"], arrays) != header["id"]:
             raise damaged
-        if version == 1:
-            from histoclips.version1.model import PARTS as parts
         return _decoded(header["content"], arrays, parts), header["id"]
     except InputError:
         raise

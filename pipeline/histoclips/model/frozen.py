@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from histoclips import __version__
+from histoclips.calling.caller import Caller, Prediction
 from histoclips.cohort.checksums import file_record
-from histoclips.evaluation.caller import Caller, Prediction
-from histoclips.imaging.scale import Scale
-from histoclips.imaging.segmenters import segmenter_class
 from histoclips.model.record import TrainingRecord
+from histoclips.nuclei.segmenters import segmenter_class
+from histoclips.slides.scale import Scale
 
 _DRAWS = 1000
 

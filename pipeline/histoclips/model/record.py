@@ -4,8 +4,8 @@ import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from histoclips.calling.flags import Flag
 from histoclips.cohort.tissues import Tissue
-from histoclips.evaluation.flags import Flag
 from histoclips.features.measured import Measured
 
 

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
+from histoclips.calling.caller import Assessment, Caller
 from histoclips.cohort.config import Config
 from histoclips.cohort.tissues import Tissue
-from histoclips.evaluation.caller import Assessment, Caller
 from histoclips.features.measured import Measured
-from histoclips.imaging.segmented import Segmented
 from histoclips.model.frozen import FrozenModel
+from histoclips.nuclei.segmented import Segmented
 from histoclips.report.wording import Glossary
 
 

@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from histoclips.calling.caller import NOT_EVALUABLE
 from histoclips.classifiers.calibration import sets_needed
 from histoclips.cohort.config import Config
 from histoclips.errors import listing
-from histoclips.evaluation import hazards
-from histoclips.evaluation.caller import NOT_EVALUABLE
+from histoclips.evaluation import confounding
 from histoclips.model.frozen import FrozenModel
 
 Tissues = list[dict[str, Any]]
@@ -43,7 +43,7 @@ def _traits(tissue: dict[str, Any]) -> dict[str, str]:
         tissue["methods"],
         tissue["kinds"],
     )
-    return tissue["columns"] | dict(zip(hazards.MEASURED_TRAITS, map(str, values), strict=True))
+    return tissue["columns"] | dict(zip(confounding.MEASURED_TRAITS, map(str, values), strict=True))
 
 
 def _level_warnings(tissues: Tissues, level: float) -> list[str]:
@@ -70,10 +70,10 @@ def _level_warnings(tissues: Tissues, level: float) -> list[str]:
 
 def cohort_warnings(tissues: Tissues, model: FrozenModel, config: Config) -> list[str]:
     labelled = [t for t in tissues if t["label"] in model.caller.classes and t["n_nuclei"]]
-    warnings = hazards.duplicate_warnings(
+    warnings = confounding.duplicate_warnings(
         {tissue["tissue"]: tissue["digests"] for tissue in tissues}
     )
-    warnings += hazards.confounding_warnings(
+    warnings += confounding.confounding_warnings(
         [_traits(tissue) for tissue in labelled],
         [tissue["label"] for tissue in labelled],
         [group_of(tissue, model) for tissue in labelled],

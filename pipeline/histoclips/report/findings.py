@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from histoclips.evaluation.caller import Contrast
-from histoclips.evaluation.typical import Themes, TypicalTissue
+from histoclips.calling.caller import Contrast
+from histoclips.calling.typical import Themes, TypicalTissue
 from histoclips.model.explanation import Explanation
 from histoclips.report.wording import Glossary
 

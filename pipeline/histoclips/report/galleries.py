@@ -9,8 +9,7 @@ import numpy as np
 from histoclips.features.measured import PLACES
 from histoclips.report import pictures
 from histoclips.report.case import Case
-from histoclips.report.html import PALETTE
-from histoclips.report.spots import (
+from histoclips.report.gallery_squares import (
     NUCLEI,
     NUCLEUS_DIAMETERS,
     REGION_DIAMETERS,
@@ -19,6 +18,7 @@ from histoclips.report.spots import (
     nucleus_galleries,
     region_galleries,
 )
+from histoclips.report.html import PALETTE
 from histoclips.report.views import Legend, View, Viewer, dots_view, score_map
 
 _MOST_VIEWS, _VIEW_BYTES = 6, 800_000

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from histoclips.calling.caller import NOT_EVALUABLE
+from histoclips.calling.columns import probability_columns
 from histoclips.classifiers.calibration import INDETERMINATE
 from histoclips.classifiers.pairs import class_pairs
 from histoclips.cohort.config import Config
 from histoclips.errors import listing
-from histoclips.evaluation.caller import NOT_EVALUABLE
-from histoclips.evaluation.columns import probability_columns
 from histoclips.model.explanation import ranked_terms
 from histoclips.model.frozen import FrozenModel
 from histoclips.report.cohort_warnings import (

@@ -1,8 +1,8 @@
 """A methods paragraph, written from the settings that a model really used."""
 
 from histoclips.cohort.config import Config
-from histoclips.imaging.segmenters import segmenter_class
 from histoclips.model.frozen import FrozenModel
+from histoclips.nuclei.segmenters import segmenter_class
 from histoclips.report.wording import METHOD_NAMES
 
 _SOURCES = {

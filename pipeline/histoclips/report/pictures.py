@@ -7,8 +7,8 @@ import numpy as np
 from PIL import Image, ImageDraw
 from scipy import ndimage
 
-from histoclips.imaging.nuclei import Nucleus
-from histoclips.imaging.pixels import as_rgb, jpeg
+from histoclips.formats.pixels import as_rgb, jpeg
+from histoclips.nuclei.nucleus import Nucleus
 from histoclips.report.html import PALETTE, data_uri
 
 CELL = 88

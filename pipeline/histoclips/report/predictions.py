@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from histoclips.evaluation.columns import probability_columns
+from histoclips.calling.columns import probability_columns
 from histoclips.model.frozen import FrozenModel
 from histoclips.report.cohort_warnings import (
     Tissues,

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from histoclips.arrays import evenly
+from histoclips.calling.caller import Prediction
+from histoclips.calling.local_scores import local_scores
 from histoclips.classifiers.calibration import prevalence_shares
 from histoclips.cohort.tabular import column_key
 from histoclips.errors import listing
-from histoclips.evaluation.caller import Prediction
-from histoclips.evaluation.dataset import evenly
 from histoclips.model.explanation import Explanation, ranked_terms
 from histoclips.model.frozen import FrozenModel
-from histoclips.model.local import local_scores
 from histoclips.report.case import Case
 from histoclips.report.findings import findings, sentences
 

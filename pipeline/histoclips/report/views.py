@@ -11,14 +11,14 @@ from PIL import Image
 
 from histoclips.cohort.tissues import Source
 from histoclips.errors import InputError
-from histoclips.imaging.colour import Reading
-from histoclips.imaging.pixels import displayed, overview_jpeg, resize, zoomed
-from histoclips.imaging.rasters import Box, Raster
-from histoclips.imaging.reading import open_rasters
-from histoclips.imaging.scale import Scale
-from histoclips.imaging.segmented import Segmented
+from histoclips.formats.images.conversion import Reading
+from histoclips.formats.images.reading import open_rasters
+from histoclips.formats.pixels import displayed, overview_jpeg, resize, zoomed
+from histoclips.formats.rasters import Box, Raster
+from histoclips.nuclei.segmented import Segmented
 from histoclips.report import pictures
 from histoclips.report.html import data_uri
+from histoclips.slides.scale import Scale
 
 _MAP_CELLS, _MAP_REACH = 110, 2.5  # across the picture; and diameters from the nearest nucleus
 _DETAIL_SIDE, _DETAIL_BYTES = 520, 70_000

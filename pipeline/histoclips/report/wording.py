@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from histoclips.evaluation.caller import Caller
+from histoclips.calling.caller import Caller
 from histoclips.features.catalogue import Feature
 from histoclips.model.frozen import FrozenModel
 

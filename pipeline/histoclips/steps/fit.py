@@ -6,11 +6,11 @@ from typing import Any
 from histoclips.cohort.tissues import Tissue
 from histoclips.evaluation.fitting import fit_caller
 from histoclips.files import read_json, write_bytes, write_csv
-from histoclips.imaging.scale import Scale
 from histoclips.model.coefficients import COEFFICIENT_COLUMNS, coefficient_rows
 from histoclips.model.file import save_part
 from histoclips.model.frozen import FrozenModel, current_versions
 from histoclips.model.record import TrainingRecord
+from histoclips.slides.scale import Scale
 from histoclips.steps.training import load_dataset
 
 

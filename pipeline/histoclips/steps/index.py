@@ -7,8 +7,8 @@ from histoclips.errors import refuse_if_strict
 from histoclips.files import read_json, remove, to_json, write_csv, write_text
 from histoclips.model.file import load_model
 from histoclips.report.batch_data import batch_data
-from histoclips.report.index import index_page
 from histoclips.report.index_data import cohort_data
+from histoclips.report.index_page import index_page
 from histoclips.report.predictions import prediction_rows
 
 

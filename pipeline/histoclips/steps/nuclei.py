@@ -6,12 +6,12 @@ from typing import Any
 
 from histoclips.cohort.config import Segmentation, Table
 from histoclips.cohort.tissues import Source
+from histoclips.features.from_tables import TableMeasurer
 from histoclips.features.neighbourhood import describe_surroundings
-from histoclips.features.tables.tissue import TableMeasurer
 from histoclips.files import read_json, write_json
-from histoclips.imaging.geojson import write_outlines
-from histoclips.imaging.scale import Scale
-from histoclips.imaging.segmented import Segmented
+from histoclips.nuclei.outline_files import write_outlines
+from histoclips.nuclei.segmented import Segmented
+from histoclips.slides.scale import Scale
 from histoclips.steps.stamps import digest, make_once
 
 
@@ -31,7 +31,7 @@ class _Work:
         return [Source.from_json(source) for source in self.tissue["sources"]]
 
     def segment(self) -> None:
-        from histoclips.imaging.tissue import TissueSegmenter
+        from histoclips.nuclei.tissue_segmenter import TissueSegmenter
 
         assert self.scale is not None
         settings = Segmentation(**self.job["segment"]["settings"])
@@ -59,7 +59,9 @@ class _Work:
             )
             measured = measurer.measure(self.sources, self.tissue["name"])
         else:
-            from histoclips.features.tissue import measure_images  # tables have no need of Numba
+            from histoclips.features.from_images import (
+                measure_images,  # tables have no need of Numba
+            )
 
             measured = measure_images(
                 Segmented.load(self.segmented), self.scale, settings["representations"]

@@ -5,20 +5,20 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+from histoclips.calling.caller import Caller
 from histoclips.cohort.config import Config
 from histoclips.cohort.tissues import Source, Tissue
-from histoclips.evaluation.caller import Caller
 from histoclips.features.measured import Measured
 from histoclips.files import read_json, to_json, write_text
-from histoclips.imaging.geojson import write_outlines
-from histoclips.imaging.segmented import Segmented
 from histoclips.model.file import load_model, load_part
 from histoclips.model.frozen import FrozenModel
+from histoclips.nuclei.outline_files import write_outlines
+from histoclips.nuclei.segmented import Segmented
 from histoclips.report.case import Case
 from histoclips.report.index_data import brief
 from histoclips.report.nucleus_table import nucleus_table
-from histoclips.report.tissue import small_pictures, tissue_page
 from histoclips.report.tissue_data import tissue_data
+from histoclips.report.tissue_page import small_pictures, tissue_page
 from histoclips.steps.stamps import digest, make_once, report_request
 
 

@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from histoclips.evaluation import columns, metrics
+from histoclips.calling import columns
+from histoclips.evaluation import metrics
 from histoclips.files import read_json, write_bytes, write_csv, write_json
 from histoclips.steps.training import load_dataset, load_splits
 

@@ -7,7 +7,7 @@ from typing import Any
 from histoclips.cohort.config import Segmentation
 from histoclips.cohort.tissues import Source
 from histoclips.files import write_json
-from histoclips.imaging.survey import survey_scale
+from histoclips.nuclei.survey import survey_scale
 
 
 def run(job: dict[str, Any], scale: Path) -> None:

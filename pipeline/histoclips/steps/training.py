@@ -5,8 +5,8 @@ from typing import Any
 
 from histoclips.cohort.config import Config
 from histoclips.evaluation.dataset import Dataset
+from histoclips.evaluation.on_disk import StoredMeasured
 from histoclips.evaluation.splits import Member, Split
-from histoclips.evaluation.stored import StoredMeasured
 from histoclips.features.measured import Measured
 from histoclips.files import read_json
 

@@ -1,1 +1,1 @@
-"""Planning a run and handing it to Snakemake."""
+"""Checking what a command is asked to do, planning it, and handing it to Snakemake."""

@@ -6,7 +6,7 @@ from pathlib import Path
 from histoclips import layout
 from histoclips.files import PARTIAL_SUFFIX, read_json, remove
 from histoclips.steps.stamps import report_request
-from histoclips.version1.results import take_over
+from histoclips.workflow.earlier_results import take_over
 from histoclips.workflow.plan import Plan
 from histoclips.workflow.terminal import show_lines
 

@@ -7,9 +7,9 @@ from types import FrameType
 
 from histoclips import bundle
 from histoclips.errors import InputError
-from histoclips.request.making import Request
 from histoclips.workflow.internals import parse_flags, run_snakemake
 from histoclips.workflow.planner import make_plan
+from histoclips.workflow.request import Request
 from histoclips.workflow.snakefile import PLANNED
 from histoclips.workflow.terminal import (
     forget_failures,

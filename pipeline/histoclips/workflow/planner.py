@@ -16,12 +16,12 @@ from histoclips.cohort.tissues import Cohort, Source, Tissue
 from histoclips.features.representations import wanted_names
 from histoclips.files import plain, read_json, to_json, write_bytes
 from histoclips.paper.settings import all_settings
-from histoclips.request.making import Request
-from histoclips.request.results_folder import batch_places
 from histoclips.stages import STAGE_VERSIONS
 from histoclips.workflow.housekeeping import drop_broken_receipts
 from histoclips.workflow.lock import claim_results
 from histoclips.workflow.plan import Plan
+from histoclips.workflow.request import Request
+from histoclips.workflow.results_folder import batch_places
 from histoclips.workflow.shares import Load, Share, divide
 from histoclips.workflow.terminal import show_lines
 

@@ -49,8 +49,8 @@ def _plan(given: Mapping[str, Any], folder: Path, invocation: Invocation) -> Pla
         raise InputError("Leave out --directory: the config's 'results' decides where a run works.")
     if invocation.in_job:
         return Plan.load(config.results)
-    from histoclips.request.making import training_request
     from histoclips.workflow.planner import make_plan
+    from histoclips.workflow.request import training_request
 
     problems = Problems()
     request = training_request(config, problems)

@@ -1,0 +1,1 @@
+"""From a tissue's features to its call: scores, regions, flags and candidates."""

@@ -1,0 +1,98 @@
+"""What a model was trained on, against what it is given."""
+
+from dataclasses import dataclass
+
+from histoclips.calling.flags import Flag
+from histoclips.features.measured import Measured
+
+_PIXEL_TOLERANCE = 1.25
+# Large malignant nuclei at half the magnification look 0.65 times the usual, and must not pass.
+_SAME_MAGNIFICATION = 1.3
+_BLEMISHED_SHARE = 0.02  # fewer are the dark specks that most clean sections have
+_SOURCES = {
+    "learned": "the learned segmenter",
+    "watershed": "the watershed",
+    "mask": "imported masks",
+    "binary mask": "binary masks, in which touching nuclei are one",
+}
+
+
+def sources_in_words(methods: list[str]) -> str:
+    return " and ".join(_SOURCES.get(method, method) for method in methods)
+
+
+@dataclass(frozen=True)
+class Origin:
+    methods: list[str]  # how the nuclei were outlined
+    kinds: list[str]  # of image
+    pixel_sizes: list[float]  # lowest and highest; empty if unknown
+
+    @classmethod
+    def of(cls, tissues: list[Measured]) -> "Origin":
+        sizes = [size for tissue in tissues for size in tissue.pixel_sizes if size]
+        methods = sorted({method for tissue in tissues for method in tissue.methods})
+        kinds = sorted({kind for tissue in tissues for kind in tissue.kinds})
+        known = 2 * sum(any(tissue.pixel_sizes) for tissue in tissues) >= len(tissues)
+        return cls(methods, kinds, [min(sizes), max(sizes)] if sizes and known else [])
+
+    def flags(self, tissue: Measured, magnification: float | None) -> list[Flag]:
+        """`magnification` is how large its nuclei look, against the training nuclei."""
+        pixel_flags = self._pixel_flags(tissue, magnification)
+        source_flags = self._kind_flags(tissue) + self._method_flags(tissue)
+        return source_flags + pixel_flags + self._outline_flags(tissue)
+
+    def _kind_flags(self, tissue: Measured) -> list[Flag]:
+        if not self.kinds or not (other := sorted(set(tissue.kinds) - set(self.kinds))):
+            return []
+        message = (
+            f"The model was trained on {' and '.join(self.kinds)}, and this is "
+            f"{' and '.join(other)}. Give it images like those it was trained on."
+        )
+        return [Flag("other_image_kind", message, True)]
+
+    def _method_flags(self, tissue: Measured) -> list[Flag]:
+        if not (other := sorted(set(tissue.methods) - set(self.methods))):
+            return []
+        message = (
+            f"The nuclei come from {sources_in_words(other)}, and the training nuclei from "
+            f"{sources_in_words(self.methods)}. Outlines one pixel apart can reverse a call."
+        )
+        return [Flag("other_nucleus_source", message, True)]
+
+    def _pixel_flags(self, tissue: Measured, magnification: float | None) -> list[Flag]:
+        known = [size for size in tissue.pixel_sizes if size]
+        if not self.pixel_sizes:
+            return [self._ignored_size(known[0], magnification)] if known else []
+        low, high = self.pixel_sizes
+        flags = []
+        if None in tissue.pixel_sizes:
+            message = "An image states no pixel size; the training images' was assumed."
+            flags.append(Flag("pixel_size_unknown", message))
+        if odd := [s for s in known if not low / _PIXEL_TOLERANCE <= s <= high * _PIXEL_TOLERANCE]:
+            message = (
+                f"Scanned at {odd[0]:.3g} µm per pixel, and the training images at {low:.3g} to "
+                f"{high:.3g}. Sizes are converted, but texture may differ."
+            )
+            flags.append(Flag("unusual_pixel_size", message))
+        return flags
+
+    @staticmethod
+    def _ignored_size(size: float, ratio: float | None) -> Flag:
+        message = f"Its pixel size, {size:.3g} µm, cannot be used, as the training images had none."
+        if ratio is None or 1 / _SAME_MAGNIFICATION < ratio < _SAME_MAGNIFICATION:
+            return Flag(
+                "pixel_size_ignored", f"{message} Check that the magnification is the same."
+            )
+        remedy = "Train again with segmentation.microns_per_pixel."
+        looks = f"Its nuclei look {ratio:.1f} times as wide as theirs."
+        return Flag("pixel_size_ignored", f"{message} {looks} {remedy}", True)
+
+    def _outline_flags(self, tissue: Measured) -> list[Flag]:
+        flags = []
+        if tissue.failures:
+            message = f"The segmentation seems to have failed: {'; '.join(tissue.failures)}."
+            flags.append(Flag("poor_segmentation", message, True))
+        if tissue.blemished > max(2, _BLEMISHED_SHARE * tissue.found):
+            message = f"{tissue.blemished} objects on ink, text, dust, folds or fill were left out."
+            flags.append(Flag("blemish", message))
+        return flags

@@ -1,0 +1,67 @@
+"""Measuring one tissue from its tables."""
+
+import hashlib
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from histoclips.cohort.checksums import file_record
+from histoclips.cohort.config import Table
+from histoclips.cohort.tabular import column_key
+from histoclips.cohort.tissues import Source
+from histoclips.errors import InputError, note_skipped
+from histoclips.features.measured import PLACES, Measured
+from histoclips.features.representations import REPRESENTATIONS
+from histoclips.formats.tables.reading import FeatureTable, read_feature_table
+
+
+def _table_arrays(tables: list[FeatureTable], representations: list[str]) -> dict[str, np.ndarray]:
+    arrays, places, images = {}, [], 0
+    for name in representations:
+        parts = [REPRESENTATIONS[name].of_table(table) for table in tables]
+        if len(present := [part for part in parts if part is not None]) == len(parts):
+            arrays[name] = np.vstack(present)
+    for table in tables:
+        centres = (
+            np.full((len(table.values), 2), np.nan) if table.centres is None else table.centres
+        )
+        places.append(np.column_stack([images + table.images, centres]))
+        images += table.images.max() + 1
+    return arrays | {PLACES: np.vstack(places)}
+
+
+@dataclass(frozen=True)
+class TableMeasurer:
+    settings: Table
+    representations: list[str]
+    cap: int
+    seed: int
+    required: Collection[str] = ()  # the columns of a frozen model
+
+    def measure(self, sources: list[Source], tissue: str) -> Measured:
+        measured, tables = Measured(methods=["table"]), []
+        for source in sources:
+            try:
+                tables.append(read_feature_table(source, tissue, self.settings, self.required))
+            except InputError as error:
+                note_skipped(measured.skipped, source.path.name, str(error))
+                continue
+            measured.notices += tables[-1].notices
+            measured.files.append(file_record(source.path))
+            measured.digests.append(hashlib.sha256(tables[-1].values.tobytes()).hexdigest()[:16])
+        if not tables:
+            return measured
+        positions = [{column_key(name): j for j, name in enumerate(t.names)} for t in tables]
+        shared = [key for key in positions[0] if all(key in own for own in positions)]
+        if not shared:
+            measured.skipped[tissue] = "Its tables share no column. Export them alike."
+            return measured
+        pairs = zip(tables, positions, strict=True)
+        values = np.vstack([table.values[:, [own[key] for key in shared]] for table, own in pairs])
+        kept = np.sort(np.random.default_rng(self.seed).permutation(len(values))[: self.cap])
+        measured.names = [tables[0].names[positions[0][key]] for key in shared]
+        measured.values, measured.found = values[kept], len(values)
+        arrays = _table_arrays(tables, self.representations)
+        measured.arrays = {name: array[kept] for name, array in arrays.items()}
+        return measured

@@ -1,0 +1,59 @@
+"""A picture as its file stores it, and the limits that every file is held to."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from histoclips.errors import InputError
+from histoclips.formats.rasters import Level
+
+MAX_PIXELS = 80_000_000
+MAX_BYTES = 500_000_000
+MAX_SLIDE_SIDE = 500_000
+
+ColourModel = Literal["plain", "inverted", "palette", "ycbcr", "cmyk", "lab"]
+
+
+@dataclass
+class Stored:
+    """Its levels give (height, width, channels) in the file's own values."""
+
+    levels: list[Level]
+    channels: int
+    dtype: np.dtype
+    model: ColourModel = "plain"
+    bits: int = 8
+    palette: np.ndarray | None = None
+    # One for each channel, where the file calls them channels and not the samples of a colour.
+    channel_names: list[str] | None = None
+    microns_per_pixel: float | None = None
+    origin: tuple[int, int] = (0, 0)
+    windowed: bool = False  # too large to decode whole
+    notices: list[str] = field(default_factory=list)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.levels[0].shape
+
+
+def too_large(path: Path, claim: str) -> InputError:
+    return InputError(
+        f"{path}: too large. The limit for an untiled image is {MAX_PIXELS:,} pixels and "
+        f"{MAX_BYTES:,} bytes, and its header claims {claim}. If the size is real, save it as a "
+        "tiled TIFF."
+    )
+
+
+def refuse_large(path: Path, height: int, width: int, size: int) -> None:
+    if height * width > MAX_PIXELS or size > MAX_BYTES:
+        raise too_large(path, f"{width:,} x {height:,} pixels in {size:,} bytes")
+
+
+def refuse_large_slide(path: Path, height: int, width: int) -> None:
+    if max(height, width) > MAX_SLIDE_SIDE:
+        raise InputError(
+            f"{path}: too large. Its header claims {width:,} x {height:,} pixels, and the "
+            f"limit for a slide is {MAX_SLIDE_SIDE:,} a side. Export a part of it."
+        )

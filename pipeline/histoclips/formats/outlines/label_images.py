@@ -1,0 +1,145 @@
+"""Label images and binary images: PNG, TIFF, NumPy's .npy and HoVer-Net's .mat."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+
+from histoclips.arrays import weighted_median
+from histoclips.errors import InputError
+from histoclips.formats.images.conversion import Reading
+from histoclips.formats.images.raw_picture import refuse_large
+from histoclips.formats.images.reading import decoding, open_stored
+from histoclips.formats.labels import compact_labels, whole_labels
+from histoclips.formats.rasters import Box
+
+_AS_STACK = Reading(crops=True)
+_MATLAB_NAME = "inst_map"
+_SCATTERED = 6  # a nucleus in pieces still fills a sixth of its bounding box
+_CRUMB = 0.1  # of the median area
+
+
+def _numpy_array(path: Path) -> np.ndarray:
+    with path.open("rb") as stream:
+        version = np.lib.format.read_magic(stream)
+        first = version == (1, 0)
+        read = np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
+        if read(stream)[2].hasobject:
+            raise InputError(
+                f"{path}: is a pickle, as Cellpose's _seg.npy files are, and opening one can run "
+                "code. Have Cellpose write _cp_masks.png too (--save_png), and name that."
+            )
+    array = np.load(path, mmap_mode="r", allow_pickle=False)
+    # HoVer-Net's and CoNIC's arrays carry each nucleus's type in a second plane.
+    return array[..., 0] if array.ndim == 3 and array.shape[2] <= 2 else array
+
+
+def _matlab_variable(path: Path) -> tuple[str, tuple[int, ...]]:
+    from scipy.io import whosmat
+
+    shapes = {name: shape for name, shape, _ in whosmat(path)}
+    name = next(iter(shapes)) if len(shapes) == 1 else _MATLAB_NAME
+    if name not in shapes:
+        raise InputError(f"{path}: has no variable '{name}'. Save the labels under that name.")
+    return name, shapes[name]
+
+
+def _stack_shape(path: Path) -> tuple[int, ...]:
+    """(planes, height, width), from the header."""
+    suffix = path.suffix.lower()
+    if suffix in (".jpg", ".jpeg"):
+        raise InputError(f"{path}: JPEG compression corrupts a mask. Export it as PNG or TIFF.")
+    if suffix not in (".npy", ".mat"):
+        with open_stored(path, _AS_STACK) as pictures:
+            return len(pictures), *pictures[0].shape
+    with decoding(path, "mask"):
+        shape = _numpy_array(path).shape if suffix == ".npy" else _matlab_variable(path)[1]
+    if len(shape) not in (2, 3):
+        raise InputError(f"{path}: not a mask, as its shape is {shape}. Save one label per pixel.")
+    return (1, *shape)[-3:]
+
+
+def check_size(path: Path, image: tuple[int, int], plane: int) -> None:
+    planes, height, width = _stack_shape(path)
+    if (height, width) != image or plane >= planes:
+        raise InputError(
+            f"{path}: the mask's size is {width} x {height} pixels in {planes} plane(s), but "
+            f"its image is {image[1]} x {image[0]}. Export the mask at the image's full size, with "
+            "a plane for each of its planes."
+        )
+    refuse_large(path, height, width, planes * height * width)
+
+
+def _values(path: Path, shape: tuple[int, int], plane: int) -> np.ndarray:
+    """(height, width, channels), with no scaling and no palette."""
+    check_size(path, shape, plane)
+    with decoding(path, "mask"):
+        if path.suffix.lower() == ".npy":
+            return np.array(_numpy_array(path).reshape(-1, *shape, 1)[plane])
+        if path.suffix.lower() == ".mat":
+            from scipy.io import loadmat
+
+            name = _matlab_variable(path)[0]
+            return loadmat(path, variable_names=[name])[name].reshape(-1, *shape, 1)[plane]
+        with open_stored(path, _AS_STACK) as pictures:
+            return pictures[plane].levels[0].read(Box(0, 0, *shape))
+
+
+def split_reused(labels: np.ndarray) -> tuple[np.ndarray, int]:
+    """Gives each of several nuclei that share a label its own, and counts those added.
+
+    A nucleus that a neighbour cuts in two, or that has a stray pixel beside it, stays one.
+    """
+    from skimage.measure import label as connected
+
+    parts, count = connected(labels, connectivity=1, return_num=True)
+    owner = np.zeros(count + 1, np.int64)
+    owner[parts] = labels
+    areas, pieces = np.bincount(parts.ravel()), np.bincount(owner[1:], minlength=1)
+    if pieces.max() <= 1:
+        return labels, 0
+    typical = weighted_median(areas[1:], areas[1:])
+    whole = np.bincount(owner[1:], areas[1:] > typical / 3)
+    totals, boxes = np.bincount(owner[1:], areas[1:]), ndimage.find_objects(labels)
+    reused = np.zeros(len(pieces), bool)
+    for label in np.flatnonzero(pieces > 1):
+        scattered = labels[boxes[label - 1]].size > _SCATTERED * totals[label]
+        extent = max(labels[boxes[label - 1]].shape) / np.sqrt(typical)
+        reused[label] = (scattered and extent > 2) or (whole[label] > 1 and extent > 3)
+    apart = reused[owner] & (areas >= _CRUMB * typical)
+    renamed = np.where(apart, labels.max() + np.cumsum(apart), owner * ~reused[owner])
+    return renamed[parts], int(apart.sum() - reused.sum())
+
+
+def read_labels(
+    path: Path, shape: tuple[int, int], plane: int, notices: list[str]
+) -> tuple[np.ndarray, bool]:
+    """The labels, and whether nuclei that touch are merged in them."""
+    values = _values(path, shape, plane)
+    try:
+        labels = whole_labels(values[..., 0])
+    except ValueError as error:
+        raise InputError(
+            f"{path}: not a mask: {error}. Export labels, not probabilities."
+        ) from None
+    if values.shape[2] >= 3:
+        labels = values[..., :3].astype(np.int64) @ np.array([1 << 32, 1 << 16, 1])
+    parts, _ = ndimage.label(labels)
+    areas = np.bincount(parts.ravel(), minlength=2)[1:]
+    if areas.max() > parts.size / 2 and np.count_nonzero(parts[[0, 0, -1, -1], [0, -1, 0, -1]]) > 2:
+        raise InputError(f"{path}: one object covers most of the mask. Make the background 0.")
+    kinds = len(np.unique(labels[labels > 0]))
+    if 1 < kinds <= min(8, (areas >= 10).sum() / 2):
+        raise InputError(
+            f"{path}: its {kinds} values seem to be classes, each on many objects. Give each "
+            "nucleus its own label, or export the nuclei alone as a binary image."
+        )
+    if kinds <= 1:
+        return parts, len(areas) > 1
+    labels, added = split_reused(compact_labels(labels)[0])
+    if added:
+        notices.append(
+            f"{path.name} gives one label to several nuclei, as an 8-bit file must beyond 255. "
+            f"They were split by connectivity, which added {added}. Export 16-bit masks."
+        )
+    return labels, False

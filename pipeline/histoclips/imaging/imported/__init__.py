@@ -1,1 +1,0 @@
-"""Nuclei and regions that other tools outlined."""

@@ -1,0 +1,1 @@
+"""Segmenters, outlines and crops, and the signs that segmentation has failed."""

@@ -1,0 +1,97 @@
+"""One tissue after segmentation, and its file."""
+
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from histoclips.archives import read_archive, write_archive
+from histoclips.nuclei.nucleus import Nucleus
+
+_PLAIN_FIELDS = ("files", "skipped", "notices", "sharpness", "magnification", "failures")
+
+
+@dataclass
+class Picture:
+    """One image that nuclei were taken from. Its nuclei's pixels are `zoom` times its own."""
+
+    name: str
+    shape: tuple[int, int]  # after that zoom
+    microns_per_pixel: float | None  # before it
+    method: str
+    digest: str  # of the pixels, so that a copy in another format is still recognised
+    found: int = 0
+    on_border: int = 0
+    blemished: int = 0
+    searched_share: float = 1.0
+    zoom: int = 1
+    kind: str = ""  # colour or grey brightfield, or fluorescence
+    source: int = 0  # which of the tissue's files, and which picture in it
+    plane: int = 0
+    searched: list[list[int]] = field(default_factory=list)  # tiles, where there are several
+    blemishes: list[list[int]] = field(default_factory=list)  # rings, as x, y, x, y, ...
+
+
+@dataclass
+class Segmented:
+    pictures: list[Picture] = field(default_factory=list)
+    nuclei: list[Nucleus] = field(default_factory=list)
+    outlines: list[np.ndarray] = field(default_factory=list)  # each nucleus's ring of (x, y)
+    files: list[dict[str, str]] = field(default_factory=list)  # name and sha256
+    skipped: dict[str, str] = field(default_factory=dict)  # why, by file name
+    notices: list[str] = field(default_factory=list)
+    sharpness: float | None = None
+    magnification: float | None = None
+    failures: list[str] = field(default_factory=list)  # signs that segmentation has failed
+    overviews: dict[int, bytes] = field(default_factory=dict)  # JPEG, by picture
+
+    def surroundings(self) -> np.ndarray | None:
+        rows = [nucleus.surroundings for nucleus in self.nuclei]
+        return np.array(rows) if rows and rows[0] is not None else None
+
+    def centres(self) -> np.ndarray:
+        """(nuclei, 3): the picture, and the x and y of the middle of the nucleus's box."""
+        boxes = np.array([(n.image, n.left, n.top, *n.mask.shape) for n in self.nuclei], float)
+        boxes = boxes.reshape(-1, 5)
+        return np.column_stack([boxes[:, 0], boxes[:, 1:3] + boxes[:, :2:-1] / 2])
+
+    def save(self, path: Path) -> None:
+        document = {name: getattr(self, name) for name in _PLAIN_FIELDS}
+        document["pictures"] = [asdict(picture) for picture in self.pictures]
+        document["overviews"] = list(self.overviews)
+        places = [
+            (n.top, n.left, n.image, n.pixels.ndim, *n.mask.shape, len(ring), n.blemished)
+            for n, ring in zip(self.nuclei, self.outlines, strict=True)
+        ]
+        masks = np.frombuffer(b"".join(n.mask.tobytes() for n in self.nuclei), bool)
+        arrays: dict[str, np.ndarray] = {
+            "places": np.array(places, np.int64).reshape(-1, 8),
+            "pixels": np.frombuffer(b"".join(n.pixels.tobytes() for n in self.nuclei), np.uint8),
+            "masks": np.packbits(masks),
+            "outlines": np.concatenate([np.zeros((0, 2), np.float32), *self.outlines]),
+        }
+        if (surroundings := self.surroundings()) is not None:
+            arrays["surroundings"] = surroundings
+        arrays |= {f"overview{k}": np.frombuffer(v, np.uint8) for k, v in self.overviews.items()}
+        write_archive(path, document, arrays, compress=False)  # pixels hardly shrink
+
+    @classmethod
+    def load(cls, path: Path) -> "Segmented":
+        document, arrays = read_archive(path)
+        loaded = cls(**{name: document[name] for name in _PLAIN_FIELDS})
+        loaded.pictures = [Picture(**picture) for picture in document["pictures"]]
+        loaded.overviews = {k: arrays[f"overview{k}"].tobytes() for k in document["overviews"]}
+        masks, around = np.unpackbits(arrays["masks"]).view(bool), arrays.get("surroundings")
+        byte = pixel = point = 0
+        for row, place in enumerate(arrays["places"].tolist()):
+            top, left, image, ndim, height, width, points, blemished = place
+            dtype, shape = (
+                (np.uint8, (height, width, 3)) if ndim == 3 else (np.uint16, (height, width))
+            )
+            pixels = np.ndarray(shape, dtype, arrays["pixels"], byte)
+            mask = masks[pixel : pixel + height * width].reshape(height, width)
+            features = None if around is None else around[row]
+            loaded.nuclei.append(Nucleus(pixels, mask, top, left, image, features, bool(blemished)))
+            loaded.outlines.append(arrays["outlines"][point : point + points])
+            byte, pixel, point = byte + pixels.nbytes, pixel + mask.size, point + points
+        return loaded

@@ -1,1 +1,0 @@
-"""What a command is asked to do, checked before any heavy work."""

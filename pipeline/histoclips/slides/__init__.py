@@ -1,0 +1,1 @@
+"""What is on the glass: tissue, tiles, scale, colour, focus and blemishes."""

@@ -1,0 +1,42 @@
+"""What a cohort's images are, and at what scale: decided once, then frozen in the model."""
+
+from dataclasses import dataclass
+
+from histoclips.formats.images.conversion import Reading
+
+# What is assumed of an image whose scale is not given: a scan at 40x.
+USUAL_DIAMETER = 21.0
+USUAL_MICRONS_PER_PIXEL = 0.25
+NUCLEUS_MICRONS = USUAL_DIAMETER * USUAL_MICRONS_PER_PIXEL
+DEFAULT_SEGMENTER = "unet-2"
+
+
+@dataclass(frozen=True)
+class Scale:
+    """`microns_per_pixel` is the cohort's typical value; None puts the features in pixels."""
+
+    microns_per_pixel: float | None
+    nucleus_diameter: float  # in pixels of that size
+    canvas_side: int
+    canvas_zoom: float  # canvas pixels per image pixel
+    segmenter: str = DEFAULT_SEGMENTER
+    fluorescent: bool | None = None  # None: each image decides
+    white_level: float | None = None  # of files with more than 8 bits; None: each image's own
+    brighten_below: float = 255  # brightfield images whose glass is darker are brought to white
+
+    def stretch(self, microns_per_pixel: float | None) -> float:
+        """How many times larger than usual things look in an image with this pixel size."""
+        if self.microns_per_pixel is None or microns_per_pixel is None:
+            return 1.0
+        return self.microns_per_pixel / microns_per_pixel
+
+    def reading(self, *, crops: bool, channel: int | None) -> Reading:
+        return Reading(crops, channel, self.fluorescent, self.white_level)
+
+    def describe(self) -> str:
+        kind = {True: "fluorescence", False: "brightfield", None: "of any kind"}[self.fluorescent]
+        size = self.microns_per_pixel
+        pixel = f"{size:.3g} µm per pixel" if size else "an unknown pixel size"
+        white = f", and white at {self.white_level:,.0f}" if self.white_level else ""
+        nuclei = f"nuclei about {self.nucleus_diameter:.3g} pixels wide"
+        return f"The images are {kind}, at {pixel}, with {nuclei}{white}."

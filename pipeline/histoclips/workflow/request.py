@@ -1,0 +1,161 @@
+"""The request of a training run or of `classify`: its config, its cohorts and its model."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from histoclips.classifiers.calibration import prevalence_shares
+from histoclips.cohort import paths
+from histoclips.cohort.config import Config
+from histoclips.cohort.discovery import read_cohort
+from histoclips.cohort.groups import settle_groups
+from histoclips.cohort.labels import match_labels, settle_labels
+from histoclips.cohort.tissues import Cohort, Source, fold
+from histoclips.errors import InputError, Problems, listing
+from histoclips.evaluation.splits import Member, make_splits
+from histoclips.features.representations import wanted_names
+from histoclips.nuclei.segmenters import segmenter_name
+from histoclips.workflow.input_kind import settle_input
+from histoclips.workflow.results_folder import check_results_folder
+
+if TYPE_CHECKING:
+    from histoclips.model.frozen import FrozenModel
+
+
+@dataclass
+class Request:
+    """Either `training` is set, or `model` and a single batch."""
+
+    config: Config
+    classes: tuple[str, ...]
+    batches: dict[str, Cohort] = field(default_factory=dict)
+    training: Cohort | None = None
+    groups: list[str] = field(default_factory=list)
+    model: "FrozenModel | None" = None
+    model_path: Path | None = None
+    prevalence: float | dict[str, float] | None = None
+
+    @property
+    def command(self) -> str:
+        return "run" if self.model is None else "classify"
+
+    def check_results(self) -> None:
+        check_results_folder(self.config.results, self.command, self.cohorts(), list(self.batches))
+
+    def cohorts(self) -> list[Cohort]:
+        return [*([self.training] if self.training else []), *self.batches.values()]
+
+
+def _known_size(config: Config, sources: list[Source]) -> int | None:
+    """The number of nuclei, where the files tell it and it may be too small."""
+    needed = 3 * config.evaluation.nuclei_per_split
+    if config.evaluation.protocol != "paper" or config.input != "nuclei" or not sources:
+        return None
+    if len(sources) < needed:
+        from histoclips.formats.images.reading import count_crops
+
+        with suppress(InputError):
+            return sum(count_crops(source.path) for source in sources)
+    return None
+
+
+def _settled_prevalence(
+    given: float | dict[str, float] | None, classes: tuple[str, ...]
+) -> float | dict[str, float] | None:
+    """Checked, and with the labels spelled as the classes are."""
+    if isinstance(given, dict):
+        spelling = {fold(label): label for label in classes}
+        given = {spelling.get(fold(label), label): share for label, share in given.items()}
+    try:
+        prevalence_shares(given, list(classes))
+    except ValueError as error:
+        raise InputError(f"The {error}") from None
+    return given
+
+
+def _read_batch(request: Request, origin: Path) -> Cohort:
+    config, rules = request.config, request.config.labels
+    labels = (
+        *request.classes,
+        *rules.exclude,
+        *(old for olds in rules.merge.values() for old in olds),
+    )
+    batch = read_cohort(origin, labelled=False, tables=config.input == "table", labels=labels)
+    batch.problems.raise_any()
+    settle_input(config, batch)
+    match_labels(batch, request.classes, rules)
+    return batch
+
+
+def _settle_training(request: Request, cohort: Cohort, problems: Problems) -> None:
+    config = request.config
+    with problems.collect():
+        request.classes = settle_labels(cohort, config.positive_label, config.labels)
+    problems += cohort.all_problems()
+    with problems.collect():
+        settle_input(config, cohort)
+    with problems.collect():
+        wanted_names(config)
+    with problems.collect():
+        segmenter_name(config.segmentation.method)
+    if request.classes:
+        with problems.collect():
+            config.calls.prevalence = _settled_prevalence(config.calls.prevalence, request.classes)
+    if len(request.classes) > 2 and (
+        joined := [label for label in request.classes if ";" in label]
+    ):
+        problems.append(f"';' separates candidates, so rename {listing(joined)} with labels.merge.")
+    if reserved := set(request.classes) & {"indeterminate", "not_evaluable"}:
+        problems.append(
+            f"The label {listing(reserved)} is also a call. Rename it with labels.merge."
+        )
+    if not cohort.tissues:
+        return
+    with problems.collect():
+        config.evaluation.group_by, request.groups = settle_groups(
+            cohort, config.evaluation.group_by
+        )
+        if request.classes:
+            members = [
+                Member(tissue.name, tissue.label, group, _known_size(config, tissue.sources))
+                for tissue, group in zip(cohort.tissues, request.groups, strict=True)
+            ]
+            make_splits(members, config.evaluation, config.seed)
+
+
+def training_request(config: Config, problems: Problems) -> Request:
+    """Adds everything that is wrong to `problems`."""
+    request = Request(config, ())
+    with problems.collect():
+        request.training = read_cohort(
+            config.samples, labelled=True, tables=config.input == "table"
+        )
+        _settle_training(request, request.training, problems)
+    for name, origin in config.batches.items():
+        with problems.collect():
+            request.batches[name] = _read_batch(request, origin)
+    with problems.collect():
+        request.check_results()
+    return request
+
+
+def classify_request(
+    model_path: Path,
+    samples: Path,
+    out: Path,
+    *,
+    strict: bool,
+    prevalence: float | dict[str, float] | None,
+) -> Request:
+    from histoclips.model.file import load_model
+
+    model = load_model(model_path)
+    config = Config.from_settings(model.settings)
+    config.results, config.strict = out.resolve(), strict
+    request = Request(config, tuple(model.caller.classes), model=model, model_path=model_path)
+    request.prevalence = _settled_prevalence(prevalence, request.classes)
+    origin = paths.resolve(str(samples), Path.cwd())
+    request.batches[origin.name] = _read_batch(request, origin)
+    request.check_results()
+    return request

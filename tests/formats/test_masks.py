@@ -1,0 +1,228 @@
+"""Nuclei and regions from other tools."""
+
+import gzip
+import json
+import zipfile
+
+import numpy as np
+import pytest
+import roifile
+import tifffile
+from PIL import Image
+from scipy import io, ndimage
+from skimage.draw import disk
+from skimage.measure import find_contours
+from synthetic import field, painted
+
+from histoclips.cohort.config import Segmentation
+from histoclips.cohort.tissues import Source
+from histoclips.errors import InputError
+from histoclips.formats.outlines.geojson import outlines_document
+from histoclips.formats.outlines.regions import Regions
+from histoclips.formats.rasters import Raster
+from histoclips.nuclei.imported import read_mask
+from histoclips.nuclei.tissue_segmenter import TissueSegmenter
+from histoclips.slides.scale import Scale
+
+RGB, LABELS = field()
+
+
+def rings(labels):
+    return [find_contours(labels == k, 0.5)[0][:, ::-1] + 0.5 for k in range(1, labels.max() + 1)]
+
+
+def edge_pixels(mask):
+    """In order around a convex object, as OpenCV traces them."""
+    points = np.argwhere(mask & ~ndimage.binary_erosion(mask))[:, ::-1]
+    return points[np.argsort(np.angle((points - points.mean(axis=0)) @ [1, 1j]))].tolist()
+
+
+def feature(polygons, **properties):
+    coordinates = [[np.asarray(ring).tolist()] for ring in polygons]
+    return {
+        "geometry": {"type": "MultiPolygon", "coordinates": coordinates},
+        "properties": properties,
+    }
+
+
+def square(x, y, side):
+    return [[x, y], [x + side, y], [x + side, y + side], [x, y + side]]
+
+
+def aperio(polygons, attributes=""):
+    vertices = ("".join(f'<Vertex X="{x}" Y="{y}"/>' for x, y in ring) for ring in polygons)
+    regions = "".join(
+        f"<Region {attributes}><Vertices>{each}</Vertices></Region>" for each in vertices
+    )
+    return f"<Annotation><Regions>{regions}</Regions></Annotation>"
+
+
+def asap(ring, group="Tumor"):
+    points = "".join(
+        f'<Coordinate Order="{k}" X="{x},0" Y="{y}"/>' for k, (x, y) in enumerate(ring)
+    )
+    outline = f"<Coordinates>{points}</Coordinates>"
+    return f'<Annotation Type="Polygon" PartOfGroup="{group}">{outline}</Annotation>'
+
+
+def geojson(labels):
+    return outlines_document(rings(labels), range(labels.max()))
+
+
+def zipped(path, text):
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("a.geojson", text)
+
+
+def as_json(make):
+    return lambda path, labels: path.write_text(json.dumps(make(labels)))
+
+
+WRITERS = {
+    "gaps.tif": lambda path, labels: tifffile.imwrite(path, labels.astype(np.uint32) * 70_000_000),
+    "a_cp_masks.png": lambda path, labels: Image.fromarray(labels.astype(np.uint16)).save(path),
+    "binary.png": lambda path, labels: Image.fromarray(labels > 0).save(path),
+    "colours.png": lambda path, labels: Image.fromarray(
+        (labels[..., None] * [1, 3, 5]).astype(np.uint8)
+    ).save(path),
+    "clipped.png": lambda path, labels: Image.fromarray(labels.clip(0, 30).astype(np.uint8)).save(
+        path
+    ),
+    "wrapped.png": lambda path, labels: Image.fromarray(
+        ((labels % 20 + 1) * (labels > 0)).astype(np.uint8)
+    ).save(path),
+    "a.npy": np.save,
+    "a.mat": lambda path, labels: io.savemat(path, {"inst_map": labels, "inst_type": [[1]]}),
+    "a.geojson": lambda path, labels: path.write_text(geojson(labels)),
+    "a.geojson.gz": lambda path, labels: path.write_bytes(gzip.compress(geojson(labels).encode())),
+    "a.geojson.zip": lambda path, labels: zipped(path, geojson(labels)),
+    "RoiSet.zip": lambda path, labels: roifile.roiwrite(
+        path,
+        [roifile.ImagejRoi.frompoints(ring, name=str(k)) for k, ring in enumerate(rings(labels))],
+    ),
+    "a.xml": lambda path, labels: path.write_text(
+        f"<Annotations>{aperio(rings(labels))}</Annotations>"
+    ),
+    "hover.json": as_json(
+        lambda labels: {
+            "mag": 40,
+            "nuc": {k: {"contour": edge_pixels(labels == k)} for k in range(1, labels.max() + 1)},
+        }
+    ),
+    "by_class.json": as_json(
+        lambda labels: [feature(rings(labels)[k::3], objectType="annotation") for k in range(3)]
+    ),
+    "with_others.json": as_json(
+        lambda labels: [
+            *(feature([ring], objectType="detection") for ring in rings(labels)),
+            *(
+                feature([square(0, 0, 50)], objectType=kind)
+                for kind in ("tmaCore", "tile", "annotation")
+            ),
+            feature([square(0, 0, 255)]),
+            feature([square(0, 0, 9)], objectType="detection", classification={"name": "Ignore*"}),
+        ]
+    ),
+}
+
+
+def pixel_sets(nuclei):
+    return sorted(np.add(np.argwhere(n.mask), (n.top, n.left)).tolist() for n in nuclei)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("name", WRITERS)
+def test_one_set_of_nuclei_through_every_format(tmp_path, name, seed):
+    rgb, labels = field(seed, spread=0.2)
+    WRITERS[name](tmp_path / name, labels)
+    imported = read_mask(tmp_path / name, Raster.of(rgb), 0)
+    expected = sorted(np.argwhere(labels == k).tolist() for k in range(1, labels.max() + 1))
+    assert pixel_sets(imported.nuclei) == expected
+    assert imported.merged == (name == "binary.png")
+    assert bool(imported.notices) == (name in ("clipped.png", "wrapped.png", "with_others.json"))
+
+
+def test_a_nucleus_that_a_neighbour_cuts_in_two_stays_one(tmp_path):
+    labels = LABELS.copy()
+    labels[disk((21, 21), 9)], labels[8:35, 20:22] = 1, 99
+    np.save(tmp_path / "a.npy", labels)
+    assert len(read_mask(tmp_path / "a.npy", Raster.of(RGB), 0).nuclei) == LABELS.max() + 1
+
+
+def segment(tmp_path, **files):
+    Image.fromarray(RGB).save(tmp_path / "a.png")
+    return TissueSegmenter(Segmentation(), Scale(None, 21, 64, 1), False).segment(
+        [Source(tmp_path / "a.png", **files)]
+    )
+
+
+def test_imported_nuclei_are_taken_as_given(tmp_path):
+    np.save(tmp_path / "m.npy", LABELS)
+    np.testing.assert_array_equal(
+        painted(segment(tmp_path, mask=tmp_path / "m.npy")) > 0, LABELS > 0
+    )
+
+
+@pytest.mark.parametrize(
+    ("mask", "message"),
+    [
+        (LABELS[1:], "the mask's size is 320 x 255"),
+        (255 * (LABELS == 0), "Make the background 0"),
+        ((LABELS % 2 + 1) * (LABELS > 0), "seem to be classes"),
+        (LABELS / 7, "Export labels, not probabilities"),
+        (np.array({"masks": LABELS}), "is a pickle.*--save_png"),
+    ],
+)
+def test_a_bad_mask_is_blamed_and_not_its_image(tmp_path, mask, message):
+    np.save(tmp_path / "m.npy", mask)
+    with pytest.raises(InputError, match=f"m.npy: .*{message}"):
+        read_mask(tmp_path / "m.npy", Raster.of(RGB), 0)
+    assert list(segment(tmp_path, mask=tmp_path / "m.npy").skipped) == ["m.npy"]
+
+
+OUTER, HOLE = square(10, 10, 80), square(30, 30, 20)
+
+
+@pytest.mark.parametrize(
+    ("text", "origin"),
+    [
+        (
+            json.dumps(
+                [
+                    feature([OUTER], classification={"name": "Region*"}),
+                    feature([HOLE], classification={"name": "Ignore*"}),
+                ]
+            ),
+            (7, 3),
+        ),
+        (
+            "<A>" + aperio([OUTER[::2]], 'Type="1"') + aperio([HOLE], 'NegativeROA="1"') + "</A>",
+            (0, 0),
+        ),
+        (
+            f"<ASAP_Annotations>{asap(square(17, 13, 80))}"
+            f"{asap(square(37, 33, 20), 'Exclusion')}</ASAP_Annotations>",
+            (7, 3),
+        ),
+    ],
+    ids=["QuPath", "Aperio", "ASAP"],
+)
+def test_regions_leave_out_what_is_marked_so(tmp_path, text, origin):
+    (tmp_path / "r").write_text(text)
+    raster, expected = Raster.of(RGB), np.zeros((100, 100), bool)
+    raster.origin, expected[10:90, 10:90] = origin, True
+    expected[30:50, 30:50] = False
+    inside = Regions.read(tmp_path / "r", raster).contain(*np.indices((100, 100)).reshape(2, -1))
+    np.testing.assert_array_equal(inside.reshape(100, 100), expected)
+
+
+def test_only_ignored_regions_leave_the_rest_and_regions_off_the_image_are_refused(tmp_path):
+    (tmp_path / "r").write_text(json.dumps([feature([HOLE], classification={"name": "Ignore*"})]))
+    points = np.array([35, 200])
+    assert Regions.read(tmp_path / "r", Raster.of(RGB)).contain(points, points).tolist() == [
+        False,
+        True,
+    ]
+    (tmp_path / "r").write_text(json.dumps([feature([square(900, 900, 9)])]))
+    with pytest.raises(InputError, match="outside the image"):
+        Regions.read(tmp_path / "r", Raster.of(RGB))

@@ -1,0 +1,94 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from blemished import with_pen, with_text
+from PIL import Image
+from pinned import MODELS, write_batch
+from running import histoclips, read_csv
+from synthetic import field, write_table_cohort
+
+from histoclips import load_model
+from histoclips.archives import read_archive, write_archive
+from histoclips.calling.scored_nuclei import Nuclei
+from histoclips.cohort.config import Config
+from histoclips.errors import InputError
+from histoclips.files import write_bytes, write_text
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+MODEL = FIXTURES / "model_v1_morphometry.npz"
+
+
+@pytest.mark.parametrize("name", ["morphometry", "pca"])
+def test_version_1_models_give_the_results_they_gave_when_written(name):
+    model = load_model(FIXTURES / f"model_v1_{name}.npz")
+    expected = json.loads((FIXTURES / "model_v1_results.json").read_text())[name]
+    calls = Config.from_settings(model.settings).calls
+    vectors = np.array(expected["vectors"])
+    found = model.caller.judge(Nuclei.of(vectors, np.arange(len(vectors)), None), None, calls, [])
+    assert (model.id, found.call) == (expected["id"], expected["call"])
+    assert found.probability == pytest.approx(expected["probability"])
+
+
+@pytest.mark.parametrize(("version", "name"), MODELS)
+def test_stored_models_give_the_same_results_from_images(version, name, tmp_path):
+    sheet = write_batch(tmp_path / "new", MODELS[version, name])
+    histoclips(
+        "classify", FIXTURES / f"model_v{version}_{name}.npz", sheet, "--out", tmp_path / "out"
+    )
+    table = read_csv(tmp_path / "out/predictions.csv")
+    expected = json.loads((FIXTURES / f"model_v{version}_images.json").read_text())[name]
+    assert table["call"].tolist() == expected.pop("call")
+    for column, values in expected.items():
+        np.testing.assert_allclose(table[column].astype(float), values, atol=1e-3, err_msg=column)
+
+
+def test_a_version_1_model_is_given_mended_images_or_makes_no_call(tmp_path):
+    rgb = field(700, spread=0.08)[0]
+    images = {"clean": rgb, "dim": np.rint(rgb * 0.6).astype(np.uint8), "grey": rgb[..., 1]}
+    images["ink"] = with_pen(with_text(field(700, (512, 640), 0.08)[0])[0])[0]
+    (tmp_path / "new").mkdir()
+    for name, pixels in images.items():
+        Image.fromarray(pixels).save(tmp_path / f"new/{name}.png")
+    histoclips("classify", MODEL, tmp_path / "new", "--out", tmp_path / "out")
+    table = read_csv(tmp_path / "out/predictions.csv").set_index("tissue")
+    assert table["call"][["clean", "dim", "ink"]].tolist() == ["benign"] * 3
+    assert "blemish" in table["flags"]["ink"] and table["flags"]["grey"]
+    assert table["call"]["grey"] == "indeterminate"
+
+
+def test_a_results_folder_of_version_1_is_taken_over_without_loss(tmp_path):
+    config, results = write_table_cohort(tmp_path), tmp_path / "results"
+    kept = ["predictions.csv", "reports/tissues/t0.html", "evaluation/summary.csv"]
+    kept += ["model/coefficients.csv"]
+    for name in [*kept, "work/jobs/measure/t0.json", "work/measured/t0.npz"]:
+        write_text(results / name, "earlier")
+    write_text(results / ".histoclips", "run\n")
+    for name in ("model.npz", "archive/earlier.npz"):
+        write_bytes(results / "model" / name, MODEL.read_bytes())
+    assert "kept in" in histoclips("run", config)
+    assert [(results / "earlier" / name).read_text() for name in kept] == ["earlier"] * 4
+    assert load_model(results / "model/archive/earlier.npz").id == load_model(MODEL).id
+    assert len(read_csv(results / "predictions.csv")) == 8
+
+
+def test_training_identifiers_are_only_hashed():
+    document, _ = read_archive(MODEL)
+    assert "fixture-patient" not in json.dumps(document) and load_model(MODEL).training.hashes
+
+
+def test_refusals(tmp_path):
+    content, (document, arrays) = MODEL.read_bytes(), read_archive(MODEL)
+    (tmp_path / "short.npz").write_bytes(content[: len(content) // 2])
+    (tmp_path / "flipped.npz").write_bytes(content[:9000] + bytes(50) + content[9050:])
+    (tmp_path / "text.npz").write_text("tissue,path\n")
+    np.savez(tmp_path / "pickled.npz", json=np.array([{}], object))
+    np.savez(tmp_path / "arrays.npz", x=np.ones(3))
+    write_archive(tmp_path / "newer.npz", document | {"format_version": 3}, arrays)
+    causes = dict.fromkeys(("text", "pickled", "arrays"), "not a histoclips model")
+    causes |= dict.fromkeys(("short", "flipped"), "truncated or damaged")
+    causes |= {"newer": "newer format version 3.*Upgrade", "absent": "cannot open"}
+    for name, cause in causes.items():
+        with pytest.raises(InputError, match=f"{name}.npz: .*{cause}"):
+            load_model(tmp_path / f"{name}.npz")
