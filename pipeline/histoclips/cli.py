@@ -10,7 +10,7 @@ import typer
 
 from histoclips import __version__
 from histoclips.crashes import supervised
-from histoclips.errors import InputError, Problems
+from histoclips.errors import InputError, MachineError, Problems
 from histoclips.workflow.terminal import show_lines, show_problems
 
 app = typer.Typer(
@@ -34,6 +34,8 @@ def _explained(action: Callable[[], object]) -> int:
         action()
     except InputError as error:
         show_problems(error.problems)
+    except MachineError as error:
+        show_problems([str(error)])
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         show_problems(

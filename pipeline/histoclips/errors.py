@@ -1,7 +1,16 @@
-"""The error that is shown to users as a message, without a traceback."""
+"""The errors that are shown to users as a message, without a traceback."""
 
+import errno
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+
+# Decoders raise OSError for a damaged file too, but with none of these numbers.
+_MACHINE_FAULTS = {
+    *(errno.EIO, errno.ESTALE, errno.EACCES, errno.EPERM, errno.EMFILE, errno.ENFILE),
+    *(errno.ENOMEM, errno.ENOSPC, errno.EDQUOT, errno.ENODEV, errno.ENXIO, errno.ETIMEDOUT),
+    *(errno.ENOTCONN, errno.ECONNABORTED, errno.ECONNRESET, errno.EHOSTDOWN, errno.EHOSTUNREACH),
+    *(errno.ENETDOWN, errno.ENETUNREACH, errno.ESHUTDOWN, errno.EAGAIN, errno.EBUSY),
+}
 
 
 class InputError(ValueError):
@@ -10,6 +19,28 @@ class InputError(ValueError):
     def __init__(self, *problems: str) -> None:
         super().__init__("\n".join(problems))
         self.problems = problems
+
+
+class MachineError(Exception):
+    """A failure that says nothing about the file, and so must never become a tissue's result.
+
+    It is no InputError, so that the code which skips a bad file lets it through.
+    """
+
+
+def raise_if_machine_fault(error: BaseException, path: object) -> None:
+    """For an error that was raised while the file was being read."""
+    if isinstance(error, MachineError):
+        raise error
+    if isinstance(error, ImportError):
+        raise MachineError(
+            f"{path}: its reader cannot be loaded ({error}). Install histoclips again."
+        ) from None
+    if isinstance(error, OSError) and error.errno in _MACHINE_FAULTS:
+        raise MachineError(
+            f"{path}: cannot be read ({error.strerror}). Check its permissions and its disk or "
+            "share, and run again."
+        ) from None
 
 
 class Problems(list[str]):
@@ -21,6 +52,8 @@ class Problems(list[str]):
             yield
         except InputError as error:
             self.extend(error.problems)
+        except MachineError as error:
+            self.append(str(error))
 
     def raise_any(self) -> None:
         if self:

@@ -8,7 +8,7 @@ import pytest
 
 from histoclips.cohort.config import Config, Table
 from histoclips.cohort.tissues import Source
-from histoclips.errors import InputError
+from histoclips.errors import InputError, MachineError
 from histoclips.features.measured import Measured
 from histoclips.features.named import NamedFeatures, shared_columns
 from histoclips.features.pca import PrincipalComponents
@@ -153,7 +153,7 @@ def test_embeddings_in_every_format(tmp_path, name):
 
 def test_a_missing_reader_names_its_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(InputError, match=r"t.h5: reading it needs h5py.*histoclips\[tables\]"):
+    with pytest.raises(MachineError, match=r"t.h5: reading it needs h5py.*histoclips\[tables\]"):
         read_feature_table(Source(tmp_path / "t.h5"), "t", Table())
 
 

@@ -85,10 +85,10 @@ def test_refusals(tmp_path):
     (tmp_path / "text.npz").write_text("tissue,path\n")
     np.savez(tmp_path / "pickled.npz", json=np.array([{}], object))
     np.savez(tmp_path / "arrays.npz", x=np.ones(3))
-    write_archive(tmp_path / "newer.npz", document | {"format_version": 3}, arrays)
+    write_archive(tmp_path / "newer.npz", document | {"format_version": 4}, arrays)
     causes = dict.fromkeys(("text", "pickled", "arrays"), "not a histoclips model")
     causes |= dict.fromkeys(("short", "flipped"), "truncated or damaged")
-    causes |= {"newer": "newer format version 3.*Upgrade", "absent": "cannot open"}
+    causes |= {"newer": "newer format version 4.*Upgrade", "absent": "cannot open"}
     for name, cause in causes.items():
         with pytest.raises(InputError, match=f"{name}.npz: .*{cause}"):
             load_model(tmp_path / f"{name}.npz")

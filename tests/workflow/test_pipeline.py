@@ -156,8 +156,9 @@ def test_a_batch_survives_its_bad_files(batch, results):
     assert table["call"][["benign", "malignant", "partly"]].tolist() == [
         "benign",
         "malignant",
-        "benign",
+        "indeterminate",
     ]
+    assert table["predicted"]["partly"] == "benign"
     assert table["flags"]["partly"] == "skipped:broken.png;skipped:crash.png"
     assert "crash.png: not a readable image (it crashes the decoder)" in said
     assert set(table["call"][["absent", "blank"]]) == {"not_evaluable"}

@@ -1,6 +1,6 @@
 """The fitted procedure that turns a measured tissue into a call. Evaluation and use share it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -108,7 +108,10 @@ class Caller:
         self, tissue: Measured, settings: Calls, chosen: list[int] | None = None
     ) -> Assessment:
         """`chosen` are the usable nuclei to score, where that is not all of them."""
-        flags = [Flag(f"skipped:{name}", cause) for name, cause in tissue.skipped.items()]
+        flags = [
+            Flag(f"skipped:{name}", cause, hides_tissue=name not in tissue.empty)
+            for name, cause in tissue.skipped.items()
+        ]
         flags += self.origin.flags(tissue, self.quality.magnification(tissue))
         flags += self.quality.image_flags(tissue)
         total = len(tissue.values)
@@ -152,9 +155,12 @@ class Caller:
         probabilities, candidates, decided = (each[0] for each in verdicts)
         best = int(probabilities.argmax())
         regions = self._regions(nuclei, tissue, best, log_odds) if tissue else []
+        doubtful = self.classes[best] != self.positive
+        if doubtful and any(flag.hides_tissue for flag in flags):
+            candidates[:] = True
+            flags = [replace(f, withholds_call=f.withholds_call or f.hides_tissue) for f in flags]
         if unlike := [region.log_odds for region in regions if region.unlike]:
             others = np.unique(resembled(best, np.array(unlike)))
-            doubtful = self.classes[best] != self.positive
             candidates[others] |= doubtful
             message = (
                 f"{len(unlike)} of its {len(regions)} regions look{'s' * (len(unlike) == 1)} like "

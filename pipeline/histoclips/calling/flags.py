@@ -8,3 +8,4 @@ class Flag:
     code: str
     message: str
     withholds_call: bool = False
+    hides_tissue: bool = False  # part of it was not judged, and may hold something worse

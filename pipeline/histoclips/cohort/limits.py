@@ -6,7 +6,7 @@ import zlib
 from pathlib import Path
 from typing import IO
 
-from histoclips.errors import InputError, listing
+from histoclips.errors import InputError, listing, raise_if_machine_fault
 
 MAX_TEXT_BYTES = 1_000_000_000
 MAX_EXPANSION, _ANY_EXPANSION_BYTES = 100, 32_000_000  # real exports shrink 3 to 15 times
@@ -80,4 +80,5 @@ def read_bytes(path: Path) -> bytes:
     except (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError):
         raise InputError(f"{path}: the archive is damaged or locked. Pack it again.") from None
     except OSError as error:
+        raise_if_machine_fault(error, path)
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None

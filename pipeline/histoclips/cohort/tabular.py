@@ -13,7 +13,7 @@ from pathlib import Path
 
 from histoclips.cohort.limits import checked_members, refuse_many_cells
 from histoclips.cohort.text import read_text
-from histoclips.errors import InputError, listing
+from histoclips.errors import InputError, listing, raise_if_machine_fault
 from histoclips.files import unescape_cell
 
 Row = tuple[int, list[str]]  # the line number that the user sees, and the cells
@@ -66,6 +66,7 @@ def _worksheets(path: Path) -> list[list[Row]]:
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the reader is no Exception
+        raise_if_machine_fault(error, path)
         raise InputError(f"{path}: not a readable workbook ({error}). Save it again.") from None
     return [
         [(line, [_spreadsheet_text(cell) for cell in row]) for line, row in enumerate(sheet, 1)]

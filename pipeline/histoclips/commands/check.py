@@ -2,7 +2,7 @@
 
 from histoclips.cohort.config import Config
 from histoclips.cohort.tissues import Cohort, Source
-from histoclips.errors import InputError, Problems
+from histoclips.errors import Problems
 from histoclips.formats.images.conversion import Reading
 from histoclips.formats.images.reading import open_rasters
 from histoclips.formats.outlines.regions import Regions
@@ -26,13 +26,11 @@ def _check_files(config: Config, cohort: Cohort, problems: Problems) -> None:
     reading = Reading(config.input == "nuclei", config.segmentation.channel)
     for tissue in cohort.tissues:
         for source in tissue.sources:
-            try:
+            with problems.collect():
                 if config.input == "table":
                     cohort.notices += read_feature_table(source, tissue.name, config.table).notices
                 elif config.input != "auto":
                     cohort.notices += _check_image(source, reading)
-            except InputError as error:
-                problems += error.problems
 
 
 def check(config: Config) -> Request:

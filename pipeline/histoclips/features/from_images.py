@@ -21,6 +21,7 @@ def measure_images(segmented: Segmented, scale: Scale, representations: list[str
         files=segmented.files,
         digests=[picture.digest for picture in used],
         skipped=dict(segmented.skipped),
+        empty=segmented.empty,
         notices=list(dict.fromkeys(segmented.notices)),
         found=round(sum(picture.found / picture.searched_share for picture in pictures)),
         methods=sorted({picture.method for picture in used}),

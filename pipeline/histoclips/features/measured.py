@@ -21,6 +21,7 @@ class Measured:
     files: list[dict[str, str]] = field(default_factory=list)  # name and sha256
     digests: list[str] = field(default_factory=list)  # of each image's or table's content
     skipped: dict[str, str] = field(default_factory=dict)  # why, by file name
+    empty: list[str] = field(default_factory=list)  # skipped crops that were read, and are blank
     notices: list[str] = field(default_factory=list)
     found: int = 0  # before the cap on nuclei
     methods: list[str] = field(default_factory=list)  # how the nuclei were outlined

@@ -49,6 +49,13 @@ def tiles(shape: tuple[int, ...], side: int) -> list[Box]:
     ]
 
 
+class Gap(NamedTuple):
+    """A part of a picture that its file does not hold. It reads as empty glass."""
+
+    box: Box  # in the pixels of the largest level
+    cause: str  # completes "Part of it could not be read: ..."
+
+
 class Level(NamedTuple):
     """One resolution of a picture. Nothing is decoded until `read` is called."""
 
@@ -64,6 +71,7 @@ class Raster:
     microns_per_pixel: float | None = None
     origin: tuple[int, int] = (0, 0)  # (x, y) of the scanned area's corner on the glass
     notices: list[str] = field(default_factory=list)
+    gaps: list[Gap] = field(default_factory=list)  # grows as reading meets them
 
     @classmethod
     def of(cls, pixels: np.ndarray, microns_per_pixel: float | None = None) -> "Raster":

@@ -34,10 +34,11 @@ from histoclips.model.frozen import FrozenModel
 from histoclips.model.record import TrainingRecord
 from histoclips.slides.scale import Scale
 
-FORMAT, FORMAT_VERSION = "histoclips-model", 2
+FORMAT, FORMAT_VERSION = "histoclips-model", 3
 
 # These names and their classes' fields are the format. A change needs a new version and a
-# migration; tests/fixtures holds a model of each version.
+# migration; tests/fixtures holds a model of each version. The fields that version 3 added have
+# defaults, which are what version 2 meant.
 _PARTS: dict[str, Any] = {
     "model": FrozenModel,
     "training": TrainingRecord,

@@ -35,6 +35,7 @@ class Found:
     overview: np.ndarray | None = None
     health: Health = field(default_factory=Health)
     notices: list[str] = field(default_factory=list)
+    gap_causes: list[str] = field(default_factory=list)
 
 
 def pixel_digest(pixels: np.ndarray) -> str:

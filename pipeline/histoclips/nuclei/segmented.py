@@ -8,7 +8,7 @@ import numpy as np
 from histoclips.archives import read_archive, write_archive
 from histoclips.nuclei.nucleus import Nucleus
 
-_PLAIN_FIELDS = ("files", "skipped", "notices", "sharpness", "magnification", "failures")
+_PLAIN_FIELDS = ("files", "skipped", "empty", "notices", "sharpness", "magnification", "failures")
 
 
 @dataclass
@@ -30,6 +30,7 @@ class Picture:
     plane: int = 0
     searched: list[list[int]] = field(default_factory=list)  # tiles, where there are several
     blemishes: list[list[int]] = field(default_factory=list)  # rings, as x, y, x, y, ...
+    gaps: list[list[int]] = field(default_factory=list)  # boxes that could not be read
 
 
 @dataclass
@@ -39,6 +40,7 @@ class Segmented:
     outlines: list[np.ndarray] = field(default_factory=list)  # each nucleus's ring of (x, y)
     files: list[dict[str, str]] = field(default_factory=list)  # name and sha256
     skipped: dict[str, str] = field(default_factory=dict)  # why, by file name
+    empty: list[str] = field(default_factory=list)  # skipped crops that were read, and are blank
     notices: list[str] = field(default_factory=list)
     sharpness: float | None = None
     magnification: float | None = None

@@ -54,7 +54,15 @@ class TissueSegmenter:
                 sample.merge((rank, n._replace(image=index)) for rank, n in found.sample.entries)
                 energy, health = energy + found.energy, health + found.health
                 result.notices += found.notices
-                if self.crops and not found.picture.found:
+                if found.gap_causes:
+                    note_skipped(
+                        result.skipped,
+                        found.picture.name,
+                        f"{source.path}: part of it could not be read: "
+                        f"{'; '.join(found.gap_causes)}. Copy or export the file again.",
+                    )
+                elif self.crops and not found.picture.found:
+                    result.empty.append(found.picture.name)
                     note_skipped(
                         result.skipped,
                         found.picture.name,
@@ -84,6 +92,9 @@ class TissueSegmenter:
                 picture = Picture(name, raster.shape, size, "", "", source=number, plane=plane)
                 found = Found(picture, self._new_sample(number, plane), notices=raster.notices[:])
                 (self._crop if self.crops else self._field)(source, raster, diameter, found)
+                gaps = list(dict.fromkeys(raster.gaps))
+                picture.gaps = [[edge * picture.zoom for edge in gap.box] for gap in gaps]
+                found.gap_causes = list(dict.fromkeys(gap.cause for gap in gaps))
                 finds.append(found)
         return finds
 

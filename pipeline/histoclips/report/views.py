@@ -59,6 +59,7 @@ class View:
     left_out: str = ""
     blemishes: str = ""
     searched: list[list[int]] = field(default_factory=list)
+    gaps: list[list[int]] = field(default_factory=list)
     foci: list[list[float]] = field(default_factory=list)  # x, y, x, y
     numbered: dict[int, Box] = field(default_factory=dict)  # the regions of one gallery
     sheet: bool = False
@@ -140,6 +141,7 @@ class Viewer:
         size = picture.microns_per_pixel or self.scale.microns_per_pixel
         view.unit, view.units_per_pixel = "µm" if size else "px", (size or 1) / picture.zoom
         view.diameter, view.searched = self.diameter(index), picture.searched
+        view.gaps = picture.gaps
         shown_width = Image.open(io.BytesIO(overview)).width if overview else 0
         view.sharp = shown_width > _SHARP_SHARE * width / picture.zoom
         rows = [row for row, nucleus in enumerate(self.segmented.nuclei) if nucleus.image == index]

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from histoclips.crashes import supervised
-from histoclips.errors import InputError
+from histoclips.errors import InputError, MachineError
 from histoclips.files import read_json, write_text
 from histoclips.layout import FAILURE_SUFFIX
 from histoclips.threads import hold_threads
@@ -50,7 +50,7 @@ def _run(step: str, job: Path, options: list[str], started: float) -> None:
 
 
 def _cause(error: Exception, log: Path) -> str:
-    if isinstance(error, InputError):
+    if isinstance(error, InputError | MachineError):
         return str(error)
     if isinstance(error, OSError) and error.filename:
         place = os.path.abspath(error.filename)

@@ -7,7 +7,7 @@ from histoclips.cohort import paths
 from histoclips.cohort.config import Config
 from histoclips.cohort.tissues import Cohort
 from histoclips.crashes import supervised
-from histoclips.errors import InputError
+from histoclips.errors import InputError, MachineError
 
 _KIND_PROBES = 5
 _EXIT_FIELDS, _EXIT_CROPS = 10, 11
@@ -25,7 +25,7 @@ def _detect_input(cohort: Cohort) -> str:
     def vote() -> int:
         votes: Counter[bool] = Counter()
         for source in cohort.spread_sources()[:_KIND_PROBES]:
-            with suppress(InputError):
+            with suppress(InputError, MachineError):
                 votes[looks_like_crop(source.path)] += 1
         return _EXIT_CROPS if votes[True] > votes[False] else _EXIT_FIELDS
 

@@ -12,7 +12,7 @@ from histoclips.cohort.discovery import read_cohort
 from histoclips.cohort.groups import settle_groups
 from histoclips.cohort.labels import match_labels, settle_labels
 from histoclips.cohort.tissues import Cohort, Source, fold
-from histoclips.errors import InputError, Problems, listing
+from histoclips.errors import InputError, MachineError, Problems, listing
 from histoclips.evaluation.splits import Member, make_splits
 from histoclips.features.representations import wanted_names
 from histoclips.nuclei.segmenters import segmenter_name
@@ -55,7 +55,7 @@ def _known_size(config: Config, sources: list[Source]) -> int | None:
     if len(sources) < needed:
         from histoclips.formats.images.reading import count_crops
 
-        with suppress(InputError):
+        with suppress(InputError, MachineError):
             return sum(count_crops(source.path) for source in sources)
     return None
 

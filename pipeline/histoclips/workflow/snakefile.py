@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from histoclips.bundle import DEMO_CONFIG
-from histoclips.errors import InputError, Problems
+from histoclips.errors import InputError, MachineError, Problems
 from histoclips.workflow.housekeeping import clear_stale
 from histoclips.workflow.internals import Invocation, keep_one_timer
 from histoclips.workflow.plan import Plan
@@ -63,8 +63,8 @@ def open_plan(config: Mapping[str, Any], workflow: Any) -> Plan:
     invocation = Invocation.of(workflow)
     try:
         plan = _plan(config, Path(workflow.basedir).absolute(), invocation)
-    except InputError as error:
-        show_problems(error.problems)
+    except (InputError, MachineError) as error:
+        show_problems(str(error).splitlines())
         sys.stderr.flush()
         os._exit(1)  # Snakemake would add a traceback to any exception
     plan.in_job = invocation.in_job

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from histoclips.errors import InputError
-from histoclips.formats.rasters import Level
+from histoclips.formats.rasters import Gap, Level
 
 MAX_PIXELS = 80_000_000
 MAX_BYTES = 500_000_000
@@ -32,6 +32,7 @@ class Stored:
     origin: tuple[int, int] = (0, 0)
     windowed: bool = False  # too large to decode whole
     notices: list[str] = field(default_factory=list)
+    gaps: list[Gap] = field(default_factory=list)  # its raster shares this list
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -13,7 +13,7 @@ from PIL import Image
 
 from histoclips.cohort.paths import FOREIGN_FORMATS, SLIDE_SUFFIXES
 from histoclips.crashes import blamed_for_a_crash
-from histoclips.errors import InputError
+from histoclips.errors import InputError, raise_if_machine_fault
 from histoclips.formats.images.conversion import ColourStep, Reading, chosen_channel
 from histoclips.formats.images.plain import plain_picture
 from histoclips.formats.images.raw_picture import Stored, too_large
@@ -38,6 +38,7 @@ def decoding(path: Path, kind: str = "image") -> Iterator[None]:
     except Image.DecompressionBombError:
         raise too_large(path, "more") from None
     except Exception as error:
+        raise_if_machine_fault(error, path)
         cause = str(error)
         if isinstance(error, Image.UnidentifiedImageError):
             cause = "unknown format"
@@ -95,7 +96,7 @@ def _raster(path: Path, stored: Stored, reading: Reading) -> Raster:
             return colour_step()(level.read(box))
 
     levels = [Level(level.shape, partial(read, level)) for level in stored.levels]
-    return Raster(levels, stored.microns_per_pixel, stored.origin, stored.notices)
+    return Raster(levels, stored.microns_per_pixel, stored.origin, stored.notices, stored.gaps)
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from histoclips.cohort.limits import refuse_many_cells
 from histoclips.cohort.numbers import is_missing, is_numeral, parse_columns
 from histoclips.cohort.paths import kind_of
 from histoclips.cohort.tabular import Row, TextTable, column_key, read_table
-from histoclips.errors import InputError, listing
+from histoclips.errors import InputError, MachineError, listing
 from histoclips.formats.images.reading import decoding
 
 _SUMMARIES = {"total", "grand total", "sum", "mean", "average", "median", "sd", "min", "max"}
@@ -128,7 +128,7 @@ def _optional(module: str, path: Path) -> ModuleType:
     try:
         return import_module(module)
     except ImportError:
-        raise InputError(
+        raise MachineError(
             f"{path}: reading it needs {module.partition('.')[0]}. Install the 'tables' extra: "
             "pip install 'histoclips[tables]'."
         ) from None
