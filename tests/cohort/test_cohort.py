@@ -108,8 +108,10 @@ def test_labels_merge_and_exclude_and_groups_fall_back(folder):
     cohort = read_cohort(folder / "s.csv", labelled=True)
     rules = Labels(merge={"benign": ["normal", "adenoma"]}, exclude=["unclear"])
     assert settle_labels(cohort, "cancer", rules) == ("benign", "cancer")
-    assert settle_groups(cohort, "patient") == ("tissue", labels[:3])
     assert [s.path.name for s in cohort.tissues[0].sources] == ["a.png", "b.PNG"]
+    for tissue in cohort.tissues:
+        tissue.sources = []
+    assert settle_groups(cohort, "patient") == ("tissue", labels[:3])
     assert "'unclear'" in cohort.notices[0] and "no 'patient' column" in cohort.notices[1]
     with pytest.raises(InputError, match="no such column"):
         settle_groups(cohort, "site")

@@ -7,14 +7,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from histoclips.cohort import paths
-from histoclips.cohort.folders import companions, data_files, tissue_entries
+from histoclips.cohort.folders import Account, companions, data_files, tissue_entries
 from histoclips.cohort.numbers import parse_columns
+from histoclips.cohort.scanner_extras import scanner_extras
 from histoclips.cohort.slides import other_parts
 from histoclips.cohort.tabular import Row, TextTable, column_key, read_table
 from histoclips.cohort.tissues import Cohort, Source, Tissue, fold
-from histoclips.errors import InputError, Problems, listing, note_skipped
+from histoclips.errors import InputError, Problems, listing
 
-_FILE_COLUMNS = ("path", "mask", "regions", "microns_per_pixel")
+_FILE_COLUMNS = ("path", "mask", "regions", "region_name", "microns_per_pixel")
 
 
 def _sheet_header(rows: list[Row]) -> int | None:
@@ -53,6 +54,58 @@ def _describe(tissue: Tissue, row: dict[str, str], place: str) -> None:
             tissue.columns[column] = "\n".join(dict.fromkeys(values))
 
 
+def _add_files(
+    cohort: Cohort,
+    tissue: Tissue,
+    row: dict[str, str],
+    place: str,
+    size: float | None,
+    tables: bool,
+) -> None:
+    folder, region_name = cohort.origin.parent, row.get("region_name") or None
+    path = paths.resolve(row["path"], folder)
+    mask, regions = (
+        paths.resolve(row[column], folder) if row.get(column) else None
+        for column in ("mask", "regions")
+    )
+    if region_name and not regions:
+        cohort.problems.append(
+            f"{place}: region_name is '{region_name}', but 'regions' is empty. Name the file that "
+            "holds the shapes, or empty the cell."
+        )
+    try:
+        named = [each for each in (mask, regions) if each]
+        account = data_files(path, place, tables, cohort.notices, named)
+        files = account.used
+        masks, outlines = (companions(files, extra, place) for extra in (mask, regions))
+    except InputError as error:
+        tissue.note_missing(path.name, str(error))
+        return
+    tissue.note_unread(account.causes())
+    sources = [
+        Source(file, own_mask, own_regions, size, parts=other_parts(file), region_name=region_name)
+        for file, own_mask, own_regions in zip(files, masks, outlines, strict=True)
+    ]
+    earlier = [source for source in tissue.sources if source.region_name == region_name]
+    if {source.path for source in earlier} & set(files):
+        cohort.problems.append(
+            f"{place}: {row['path']} is listed twice for '{tissue.name}'. Delete one row."
+        )
+    opened = {part for source in earlier for part in source.parts}
+    tissue.sources += [source for source in sources if source.path not in opened]
+
+
+def _drop_listed_extras(cohort: Cohort, tissue: Tissue) -> None:
+    """A sheet that was made from a folder's listing names the slide's label too."""
+    extras = scanner_extras([source.path for source in tissue.sources], listed=True)
+    cohort.notices += extras.notices()
+    tissue.sources = [source for source in tissue.sources if source.path not in extras.sure]
+    if extras.sure and not tissue.sources:
+        name = min(extras.sure).name
+        cause = f"{name} was not read: it is named like a slide's label. If it is none, rename it."
+        tissue.note_unread({name: cause})
+
+
 def _read_sheet(cohort: Cohort, labelled: bool, tables: bool) -> None:
     needed = ["tissue", "path", "label"] if labelled else ["tissue", "path"]
     advice = f"A sample sheet needs the columns {listing(needed)}."
@@ -69,31 +122,13 @@ def _read_sheet(cohort: Cohort, labelled: bool, tables: bool) -> None:
             cohort.problems.append(f"{place}: '{blank}' is empty. Fill it in or delete the row.")
             continue
         tissue = tissues.setdefault(
-            unicodedata.normalize("NFC", row["tissue"]), Tissue(row["tissue"])
+            unicodedata.normalize("NFC", row["tissue"]), Tissue(row["tissue"], line=line)
         )
         with cohort.problems.collect():
             _describe(tissue, row, place)
-        mask, regions = (
-            paths.resolve(row[column], table.path.parent) if row.get(column) else None
-            for column in ("mask", "regions")
-        )
-        path = paths.resolve(row["path"], table.path.parent)
-        try:
-            files = data_files(path, place, tables, cohort.notices)
-            masks, outlines = (companions(files, extra, place) for extra in (mask, regions))
-            sources = [
-                Source(file, own_mask, own_regions, size, parts=other_parts(file))
-                for file, own_mask, own_regions in zip(files, masks, outlines, strict=True)
-            ]
-        except InputError as error:
-            note_skipped(tissue.missing, path.name, str(error))
-            continue
-        if {source.path for source in tissue.sources} & set(files):
-            cohort.problems.append(
-                f"{place}: {row['path']} is listed twice for '{tissue.name}'. Delete one row."
-            )
-        opened = {part for source in tissue.sources for part in source.parts}
-        tissue.sources += [source for source in sources if source.path not in opened]
+        _add_files(cohort, tissue, row, place, size, tables)
+    for tissue in tissues.values():
+        _drop_listed_extras(cohort, tissue)
     uses = Counter(source.path for tissue in tissues.values() for source in tissue.sources)
     for tissue in tissues.values():
         shared = [
@@ -104,14 +139,27 @@ def _read_sheet(cohort: Cohort, labelled: bool, tables: bool) -> None:
 
 
 def _read_folder(cohort: Cohort, folder: Path, label: str, tables: bool) -> None:
-    for entry in tissue_entries(folder, cohort.notices):
+    content, tissues = tissue_entries(folder, cohort.notices, tables), []
+    for entry in content.used:
         tissue = Tissue(entry.name if paths.is_folder(entry) else paths.stem_of(entry), label)
         try:
-            files = data_files(entry, f"Tissue '{tissue.name}'", tables, cohort.notices)
-            tissue.sources = [Source(file, parts=other_parts(file)) for file in files]
+            account = data_files(entry, f"Tissue '{tissue.name}'", tables, cohort.notices)
+            tissue.sources = [Source(file, parts=other_parts(file)) for file in account.used]
+            tissue.note_unread(account.causes())
         except InputError as error:
-            tissue.missing[entry.name] = str(error)
-        cohort.tissues.append(tissue)
+            tissue.note_missing(entry.name, str(error))
+        tissues.append(tissue)
+    # A loose file that was not read is a part of its namesake, or else a tissue with no result.
+    by_name = {tissue.name: tissue for tissue in tissues}
+    for file, cause in content.unread.items():
+        parts = file.name.lstrip(".").split(".")
+        names = [".".join(parts[:count]) for count in range(max(len(parts) - 1, 1), 0, -1)]
+        owner = next((by_name[name] for name in names if name in by_name), None)
+        if owner is None:
+            owner = by_name[names[0]] = Tissue(names[0], label)
+            tissues.append(owner)
+        owner.note_unread(Account(unread={file: cause}).causes())
+    cohort.tissues += tissues
 
 
 def _read_tree(cohort: Cohort, labelled: bool, tables: bool) -> None:
@@ -162,4 +210,9 @@ def read_cohort(
         layout = "<label>/<tissue>/" if labelled else "<tissue>/"
         remedy = f"Lay the images out as {layout}" if origin.is_dir() else "Add a row for each"
         raise InputError(*cohort.problems, f"{origin}: empty, no tissues found. {remedy}.")
+    cohort.notices += [
+        f"Tissue '{tissue.name}': {tissue.missing[name]}"
+        for tissue in cohort.tissues
+        for name in sorted(tissue.strays)
+    ]
     return cohort

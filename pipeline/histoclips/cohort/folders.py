@@ -1,19 +1,42 @@
-"""Which of a folder's files are a tissue's data, and which belong beside them."""
+"""The account of a folder: each file is a tissue's data, a known companion, or unread."""
 
 import os
-import re
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from histoclips.cohort import paths
-from histoclips.cohort.slides import one_file_a_slide
-from histoclips.errors import InputError, listing
+from histoclips.cohort.scanner_extras import scanner_extras
+from histoclips.cohort.slides import one_file_a_slide, other_parts
+from histoclips.cohort.strays import is_backup_of, is_note, why_unread
+from histoclips.cohort.words import words_of
+from histoclips.errors import InputError, listing, note_skipped
 
 # What Cellpose, StarDist, QuPath and ImageJ add to an image's name.
 _MASK_ENDINGS = ("_cp_masks", "_masks", "_mask", "_labels", "_label", "_seg", "_rois", "_roiset")
 _DRAWING_ENDINGS = ("_cp_output", "_flows", "_outlines", "_cp_outlines", "_dp", "_overlay")
 _MASK_FOLDERS = {"mask", "masks", "label", "labels", "overlay", "overlays"}
-_NUCLEAR_TABLE = re.compile(r"nucle|nuc$", re.IGNORECASE)
-_OTHER_TABLE = re.compile(r"(cells|cytoplasm|image|experiment|annotations?|relationships)$", re.I)
+# The last word in the names of CellProfiler's and QuPath's tables.
+_NUCLEAR_WORDS = {"nuclei", "nucleus", "nuclear", "nuc"}
+_OTHER_OBJECTS = {"cells", "cytoplasm"}
+_NO_OBJECTS = {"image", "experiment", "annotation", "annotations", "relationships"}
+_MOST_FLAGS = 10  # for unread files; a store of thousands gets one
+
+
+@dataclass
+class Account:
+    used: list[Path] = field(default_factory=list)
+    unread: dict[Path, str] = field(default_factory=dict)  # why, with the remedy
+
+    def causes(self) -> dict[str, str]:
+        """By file name, and without the folder, which may be renamed."""
+        causes: dict[str, str] = {}
+        files = list(self.unread)
+        for file in files[:_MOST_FLAGS]:
+            note_skipped(causes, file.name, f"{file.name} was not read: {self.unread[file]}")
+        if rest := [file.name for file in files[_MOST_FLAGS:]]:
+            causes[f"{len(rest)} more files"] = f"Nor were {listing(rest)} read."
+        return causes
 
 
 def _folded_stem(path: Path) -> str:
@@ -21,17 +44,17 @@ def _folded_stem(path: Path) -> str:
     return stem.rpartition(".")[0] if paths.is_image(Path(stem)) else stem  # a.svs.geojson
 
 
-def without_masks(images: list[Path], notices: list[str]) -> list[Path]:
-    """Leaves out what another tool made of an image and wrote beside it."""
+def _made_from(file: Path, stems: Collection[str]) -> bool:
+    """Whether it is named as other tools name what they make of an image with one of `stems`."""
+    stem, endings = _folded_stem(file), _MASK_ENDINGS + _DRAWING_ENDINGS
+    in_mask_folder = file.parent.name.casefold() in _MASK_FOLDERS and stem in stems
+    named = (stem.endswith(end) and stem.removesuffix(end) in stems for end in endings)
+    return in_mask_folder or any(named)
+
+
+def _without_masks(images: list[Path], notices: list[str]) -> list[Path]:
     plain = {_folded_stem(i) for i in images if i.parent.name.casefold() not in _MASK_FOLDERS}
-
-    def derived(image: Path) -> bool:
-        stem, endings = _folded_stem(image), _MASK_ENDINGS + _DRAWING_ENDINGS
-        in_mask_folder = image.parent.name.casefold() in _MASK_FOLDERS and stem in plain
-        named = (stem.endswith(end) and stem.removesuffix(end) in plain for end in endings)
-        return in_mask_folder or any(named)
-
-    masks = {image for image in images if derived(image)}
+    masks = {image for image in images if _made_from(image, plain)}
     if masks:
         notices.append(
             f"{listing(sorted(mask.name for mask in masks))}: taken for masks, and not segmented "
@@ -41,63 +64,122 @@ def without_masks(images: list[Path], notices: list[str]) -> list[Path]:
 
 
 def _tables_of_nuclei(tables: list[Path], place: str, notices: list[str]) -> list[Path]:
-    """CellProfiler writes a table for each kind of object."""
-    kinds = {table: _OTHER_TABLE.search(paths.stem_of(table)) for table in tables}
-    nuclear = {table for table in tables if _NUCLEAR_TABLE.search(paths.stem_of(table))}
-    others = {table: kind[1].lower() for table, kind in kinds.items() if kind}
-    if not nuclear and len(set(others.values())) > 1:
-        objects = {kind for kind in others.values() if kind in ("cells", "cytoplasm")}
-        if len(objects) > 1:
-            raise InputError(
-                f"{place}: {listing(table.name for table in others)} describe different kinds of "
-                "object. Name the one to use in the sheet."
-            )
-        others = {table: kind for table, kind in others.items() if kind not in objects}
-    kept = [table for table in tables if table in nuclear or table not in others]
-    if 0 < len(kept) < len(tables):
-        unused = sorted({table.name for table in tables if table not in kept})
-        notices.append(f"{listing(unused)} not used: the nuclei are in '{kept[0].name}'.")
-    return kept or tables
+    """An export has a table for each kind of object, whose names begin alike."""
+    words = {table: words_of(paths.stem_of(table)) or ("",) for table in tables}
+    objects = [table for table in tables if words[table][-1] not in _NO_OBJECTS]
+    nuclear = [table for table in tables if set(words[table]) & _NUCLEAR_WORDS]
+
+    def twins(table: Path, among: list[Path]) -> list[Path]:
+        start = words[table][:-1]
+        alike = (other for other in among if words[other][: len(start)] == start)
+        return [other for other in alike if other != table and other.parent == table.parent]
+
+    unused = []
+    for table in tables:
+        kind = "" if table in nuclear else words[table][-1]
+        if kind in _NO_OBJECTS and twins(table, objects):
+            unused.append(table)
+        elif kind in _OTHER_OBJECTS:
+            rivals = [t for t in twins(table, objects) if words[t][-1] in _OTHER_OBJECTS - {kind}]
+            if twins(table, nuclear):
+                unused.append(table)
+            elif rivals:
+                raise InputError(
+                    f"{place}: {listing([table.name, rivals[0].name])} describe different kinds "
+                    "of object. Name the one to use in the sheet."
+                )
+    kept = [table for table in tables if table not in unused]
+    if unused:
+        names = sorted({table.name for table in unused})
+        notices.append(f"{listing(names)} not used: the nuclei are in '{kept[0].name}'.")
+    return kept
 
 
-def data_files(path: Path, place: str, tables: bool, notices: list[str]) -> list[Path]:
+def _is_input(file: Path) -> bool:
+    if paths.is_hidden(file):
+        return False
+    return paths.is_image(file) or (paths.is_table(file) and not is_note(file))
+
+
+def _account_for_strays(
+    account: Account, folder: Path, strays: list[Path], tables: bool, notices: list[str]
+) -> None:
+    stems, harmless = {_folded_stem(file) for file in account.used}, []
+    for file in strays:
+        derived = _folded_stem(file) in stems or _made_from(file, stems)
+        cause = why_unread(file, tables=tables, derived=derived)
+        if cause and not is_backup_of(file, account.used):
+            account.unread[file] = cause
+        else:
+            harmless.append(file.name)
+    if harmless:
+        notices.append(f"In {folder.name}, {listing(sorted(harmless))}: companions, and not used.")
+
+
+def _account_for_images(account: Account, images: list[Path], notices: list[str]) -> None:
+    extras = scanner_extras(images, beside_unread=bool(account.unread))
+    notices += extras.notices()
+    account.unread |= extras.doubtful
+    rest = [image for image in images if image not in extras.sure and image not in extras.doubtful]
+    account.used = _without_masks(rest, notices)
+
+
+def _sorted_out(files: list[Path], folder: Path, tables: bool, notices: list[str]) -> Account:
+    """`tables` if those are the input, and otherwise images are."""
+    wanted = [file for file in files if _is_input(file) and paths.is_table(file) == tables]
+    account = Account(wanted if tables else one_file_a_slide(wanted))
+    known = {*wanted, *(part for file in account.used for part in other_parts(file))}
+    _account_for_strays(account, folder, [f for f in files if f not in known], tables, notices)
+    if not tables:
+        _account_for_images(account, account.used, notices)
+    return account
+
+
+def data_files(
+    path: Path, place: str, tables: bool, notices: list[str], named: Collection[Path] = ()
+) -> Account:
+    """`named` are the masks and regions that the sheet gives, which may lie in the same folder."""
     if not os.path.exists(path):
         raise InputError(
             f"{place}: {path} does not exist. Correct the path; it is relative to the file that "
             "names it."
         )
     if not paths.is_folder(path):
-        return [path]
+        return Account([path])
     try:
         files = paths.files_below(path)
     except OSError as error:
         raise InputError(f"{place}: {path} cannot be listed ({error.strerror}).") from None
-    images = [] if tables else [file for file in files if paths.is_image(file)]
-    wanted = images or [file for file in files if paths.is_table(file)]
-    if not wanted:
+    inner = {each for each in named if path in each.parents}
+    files = [file for file in files if not inner or not inner & {file, *file.parents}]
+    inputs = list(filter(_is_input, files))
+    tables = tables or (bool(inputs) and all(map(paths.is_table, inputs)))
+    account = _sorted_out(files, path, tables, notices)
+    if not account.used:
         raise InputError(
-            f"{place}: the folder {path} is empty of images and tables. Add TIFF, PNG, JPEG, BMP, "
-            "slide or CSV files, or remove the tissue."
+            f"{place}: the folder {path} is empty of images and tables. "
+            + "".join(f"{cause} " for cause in account.causes().values())
+            + "Add TIFF, PNG, JPEG, BMP, slide or CSV files, or remove the tissue."
         )
-    if len(wanted) < len(files):
-        others = sorted(file.name for file in set(files) - set(wanted))
-        notices.append(f"In {path.name}, {listing(others)} not used: not an input format.")
-    if images:
-        return without_masks(one_file_a_slide(images), notices)
-    return _tables_of_nuclei(wanted, place, notices)
+    if tables:
+        account.used = _tables_of_nuclei(account.used, place, notices)
+    return account
 
 
-def tissue_entries(folder: Path, notices: list[str]) -> list[Path]:
+def tissue_entries(folder: Path, notices: list[str], tables: bool = False) -> Account:
     """Each sub-folder is a tissue, and so is each loose image or table."""
     entries = paths.entries(folder)
-    images = without_masks(one_file_a_slide(list(filter(paths.is_image, entries))), notices)
-    tissues = {*images, *(e for e in entries if paths.is_folder(e) or paths.is_table(e))}
-    notices += [
-        f"In {folder.name}, '{entry.name}' not used: not an input format."
-        for entry in entries
-        if entry not in tissues and not paths.is_image(entry)
-    ]
-    return [entry for entry in entries if entry in tissues]
+    loose = [entry for entry in entries if not paths.is_folder(entry)]
+    own_tables = {file for file in loose if paths.is_table(file) and _is_input(file)}
+    images = {file for file in loose if paths.is_image(file) and _is_input(file)}
+    if tables or (own_tables and not images):
+        account = _sorted_out([f for f in loose if f not in images], folder, True, notices)
+        account.used += _sorted_out(sorted(images), folder, False, notices).used
+    else:
+        account = _sorted_out([f for f in loose if f not in own_tables], folder, False, notices)
+    tissues = {*account.used, *own_tables, *(set(entries) - set(loose))}
+    account.used = [entry for entry in entries if entry in tissues]
+    return account
 
 
 def companions(images: list[Path], path: Path | None, place: str) -> list[Path | None]:

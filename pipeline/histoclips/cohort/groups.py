@@ -1,10 +1,70 @@
 """Finding the groups of tissues that are held out whole."""
 
+import os
+import re
 from collections import Counter
 
+from histoclips.cohort import paths
+from histoclips.cohort.labels import is_placeholder
 from histoclips.cohort.tabular import column_key
-from histoclips.cohort.tissues import Cohort, fold
+from histoclips.cohort.tissues import Cohort
+from histoclips.cohort.words import identity_key
 from histoclips.errors import InputError, listing
+
+_NUMBER = re.compile(r"\d+(\.0)?")
+
+
+def _one_spelling(cohort: Cohort, column: str, groups: list[str]) -> list[str]:
+    """One patient under two spellings would be on both sides of a split."""
+    spellings: dict[str, list[str]] = {}
+    for group in sorted(set(groups)):
+        spellings.setdefault(identity_key(group), []).append(group)
+
+    def cells(values: list[str]) -> str:
+        rows = ([t for t in cohort.tissues if t.columns[column] == value] for value in values)
+        named = zip(values, map(cohort.place_of, rows), strict=True)
+        return " and ".join(f"'{value}' ({place})" for value, place in named)
+
+    varied = [values for values in spellings.values() if len(values) > 1]
+    if numbers := [values for values in varied if all(map(_NUMBER.fullmatch, values))]:
+        raise InputError(
+            *(
+                f"{cohort.origin}: '{column}' has {cells(values)}, which are probably one number "
+                "that a spreadsheet rewrote. Spell them alike, or if they differ, rename one."
+                for values in numbers
+            )
+        )
+    cohort.notices += [
+        f"'{column}' has {cells(values)}, which are taken for one and held out together."
+        for values in varied
+    ]
+    if unknown := sorted(filter(is_placeholder, set(groups))):
+        cohort.notices.append(
+            f"'{column}' has {cells(unknown)}, which probably means that it is not known. Tissues "
+            "with the same value are held out together."
+        )
+    return [spellings[identity_key(group)][0] for group in groups]
+
+
+def _joined_by_image(cohort: Cohort, groups: list[str]) -> list[str]:
+    """Regions of one slide share its patient, its staining and its scan."""
+    users: dict[str, set[str]] = {}
+    for tissue, group in zip(cohort.tissues, groups, strict=True):
+        for source in tissue.sources:
+            if not paths.is_table(source.path):
+                files = map(os.path.realpath, (source.path, *source.parts))
+                users.setdefault(min(files), set()).add(group)
+    shared = {file: own for file, own in users.items() if len(own) > 1}
+    joined: dict[str, set[str]] = {}
+    for own in shared.values():
+        together = own.union(*(joined.get(group, ()) for group in own))
+        joined |= dict.fromkeys(together, together)
+    if shared:
+        cohort.notices.append(
+            f"Tissues that share an image are held out together: {listing(sorted(joined))} share "
+            f"{listing(sorted(map(os.path.basename, shared)))}."
+        )
+    return [min(joined.get(group, [group])) for group in groups]
 
 
 def settle_groups(cohort: Cohort, group_by: str) -> tuple[str, list[str]]:
@@ -17,7 +77,7 @@ def settle_groups(cohort: Cohort, group_by: str) -> tuple[str, list[str]]:
             "patient gave several tissues, say so there, or the held-out figures will be too good."
         )
     if column == "tissue":
-        return column, [tissue.name for tissue in cohort.tissues]
+        return column, _joined_by_image(cohort, [tissue.name for tissue in cohort.tissues])
     if column not in available:
         raise InputError(
             f"evaluation.group_by is '{group_by}', but {cohort.origin} has no such column. "
@@ -30,15 +90,15 @@ def settle_groups(cohort: Cohort, group_by: str) -> tuple[str, list[str]]:
             f"{cohort.origin}: '{column}' is empty, or differs between rows, for "
             f"{listing(unclear)}. Give each tissue exactly one value."
         )
-    if len(set(groups)) > len(set(map(fold, groups))):
-        cohort.notices.append(
-            f"Some values of '{column}' differ only in case or spacing, and count as different "
-            "groups. If they are the same, spell them alike."
-        )
+    groups = _one_spelling(cohort, column, groups)
+    groups = _joined_by_image(cohort, groups)
     patients = {
-        (t.columns.get("patient", ""), g) for t, g in zip(cohort.tissues, groups, strict=True)
+        (identity_key(t.columns.get("patient", "")), g)
+        for t, g in zip(cohort.tissues, groups, strict=True)
     }
-    if divided := [p for p, n in Counter(p for p, _ in sorted(patients) if p).items() if n > 1]:
+    spelled = {identity_key(p): p for t in cohort.tissues if (p := t.columns.get("patient"))}
+    counts = Counter(patient for patient, _ in sorted(patients) if patient)
+    if divided := [spelled[p] for p, n in counts.items() if n > 1]:
         cohort.notices.append(
             f"Patient {listing(divided)} is in several groups of '{column}', and so can be on both "
             "sides of a split. The held-out figures may be too good."

@@ -1,10 +1,63 @@
 """Reducing a cohort's labels to its classes."""
 
+import difflib
+import re
 from collections import Counter
+from collections.abc import Iterable
 
 from histoclips.cohort.config import Labels
 from histoclips.cohort.tissues import Cohort, fold
 from histoclips.errors import InputError, listing
+
+# What people and spreadsheets put in place of a value. 'none' is left out, since it is a grade.
+_PLACEHOLDER = re.compile(
+    r"[?._–—-]+|#?n[./ ]?a\.?|<na>|nan|null|n[./]d\.?|tb[cd]|unknown|unlabell?ed|missing|pending"
+    r"|not (available|applicable|known)|#(ref|value|name|null)[!?]"
+)
+_FEWEST_OF_A_CLASS = 3  # no training can use a rarer label
+_MISSPELT = 0.8  # difflib's ratio; 'bening' has 0.83 with 'benign'
+
+
+def is_placeholder(cell: str) -> bool:
+    return bool(_PLACEHOLDER.fullmatch(fold(cell)))
+
+
+def _bare(label: str) -> tuple[str, ...]:
+    """Without punctuation. A sign tells 'HER2+' from 'HER2-', and so stays."""
+    text = re.sub(r"^(\d+)[.,]0$", r"\1", fold(label))
+    return tuple(re.findall(r"^-|\w+|[+<>=≤≥±]|-+$|(?<=\w)-(?=[ /])", text.replace("_", " ")))
+
+
+def _likely_meant(label: str, others: Iterable[str], rare: bool) -> str | None:
+    spelling = {fold(other): other for other in others}
+    alike = [key for key in spelling if _bare(key) == _bare(label) != ()]
+    if rare:
+        alike += difflib.get_close_matches(fold(label), spelling, 1, _MISSPELT)
+    return spelling[alike[0]] if alike else None
+
+
+def _refuse_slips(cohort: Cohort, counts: Counter[str], meant: set[str]) -> None:
+    """Each would become a class of its own. `meant` are the labels that the config names."""
+    signs = any("+" in label for label in counts)
+    ranked = sorted(counts, key=lambda label: (fold(label) not in meant, -counts[label]))
+    problems = []
+    for rank, label in enumerate(ranked):
+        if fold(label) in meant or (signs and label == "-"):
+            continue
+        rare = counts[label] < _FEWEST_OF_A_CLASS
+        commoner = [each for each in ranked[:rank] if counts[each] >= _FEWEST_OF_A_CLASS]
+        twin = _likely_meant(label, ranked[:rank], False) or _likely_meant(label, commoner, rare)
+        own = [tissue for tissue in cohort.tissues if fold(tissue.label) == fold(label)]
+        cell = f"{cohort.origin}, {cohort.place_of(own)}: the label '{label}' probably means"
+        if is_placeholder(label):
+            problems.append(
+                f"{cell} that there is none. Label those tissues, or leave them out with "
+                "labels.exclude. If it is a diagnosis, give it a name with labels.merge."
+            )
+        elif twin:
+            problems.append(f"{cell} '{twin}'. Correct it, or say what it means with labels.merge.")
+    if problems:
+        raise InputError(*problems)
 
 
 def _merge(cohort: Cohort, rules: Labels) -> None:
@@ -29,6 +82,7 @@ def settle_labels(cohort: Cohort, positive_label: str | None, rules: Labels) -> 
     for label, _ in Counter(tissue.label for tissue in cohort.tissues).most_common():
         spelling.setdefault(fold(label), label)
     counts = Counter(spelling[fold(tissue.label)] for tissue in cohort.tissues)
+    _refuse_slips(cohort, counts, set(map(fold, [*rules.merge, positive_label or ""])))
     found = ", ".join(f"'{label}' ({count})" for label, count in counts.items())
     if len(counts) < 2:
         raise InputError(
@@ -62,8 +116,12 @@ def match_labels(batch: Cohort, classes: tuple[str, ...], rules: Labels) -> None
     spelling = {fold(label): label for label in classes}
     for tissue in batch.tissues:
         tissue.label = spelling.get(fold(tissue.label), tissue.label)
-    if others := {tissue.label for tissue in batch.tissues} - {"", *classes}:
+    for label in sorted({tissue.label for tissue in batch.tissues} - {"", *classes}):
+        place = batch.place_of([tissue for tissue in batch.tissues if tissue.label == label])
+        twin = _likely_meant(label, classes, rare=True)
+        meaning = "that there is none" if is_placeholder(label) else twin and f"'{twin}'"
+        hint = f", which probably means {meaning}" if meaning else ""
         batch.notices.append(
-            f"The model does not know the label {listing(sorted(others))}. Those tissues are "
+            f"The model does not know the label '{label}' ({place}){hint}. Those tissues are "
             "classified, but left out of the validation."
         )

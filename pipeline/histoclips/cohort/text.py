@@ -16,7 +16,7 @@ _MARKS = (
 _WINDOWS_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874, 932, 936, 949, 950)]
 
 
-def _unicode_encoding(raw: bytes) -> str:
+def unicode_encoding(raw: bytes) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding
@@ -42,7 +42,7 @@ def read_text(path: Path) -> tuple[str, list[str]]:
     notices = []
     try:
         try:
-            text = raw.decode(_unicode_encoding(raw))
+            text = raw.decode(unicode_encoding(raw))
         except UnicodeDecodeError:
             page = _code_page(raw)
             text = raw.decode(page)

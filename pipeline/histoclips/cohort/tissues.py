@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from histoclips.cohort import paths
-from histoclips.errors import Problems
+from histoclips.errors import Problems, note_skipped
+
+_LINES_NAMED = 6
 
 
 def fold(label: str) -> str:
@@ -26,12 +28,14 @@ class Source:
     microns_per_pixel: float | None = None
     shared: bool = False  # a table that other tissues name too
     parts: tuple[Path, ...] = ()  # the other files of a slide that has several
+    region_name: str | None = None  # the class or name of the shapes in `regions` to use
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> "Source":
         mask, regions = (Path(values[key]) if values[key] else None for key in ("mask", "regions"))
         size, parts = values["microns_per_pixel"], tuple(map(Path, values["parts"]))
-        return cls(Path(values["path"]), mask, regions, size, values["shared"], parts)
+        shared, region_name = values["shared"], values.get("region_name")
+        return cls(Path(values["path"]), mask, regions, size, shared, parts, region_name)
 
     def at_fault(self, error: Exception) -> Path:
         """The file that an error is about: every refusal begins with its path."""
@@ -48,6 +52,19 @@ class Tissue:
     columns: dict[str, str] = field(default_factory=dict)
     sources: list[Source] = field(default_factory=list)
     missing: dict[str, str] = field(default_factory=dict)  # why, by file name
+    strays: set[str] = field(default_factory=set)  # those of `missing` that stop no run
+    line: int | None = None  # of its first row in the sheet
+
+    def note_unread(self, unread: dict[str, str]) -> None:
+        """Files that nobody named, but that lie among its own and may hold tissue."""
+        for name, cause in unread.items():
+            if name not in self.missing:
+                self.strays.add(name)
+            note_skipped(self.missing, name, cause)
+
+    def note_missing(self, name: str, cause: str) -> None:
+        self.strays.discard(name)
+        note_skipped(self.missing, name, cause)
 
     @property
     def key(self) -> str:
@@ -68,7 +85,11 @@ class Cohort:
         return [source for sources in rounds for source in sources if source]
 
     def all_problems(self) -> list[str]:
-        return [
-            *self.problems,
-            *(cause for tissue in self.tissues for cause in tissue.missing.values()),
-        ]
+        missing = ((t, name) for t in self.tissues for name in t.missing if name not in t.strays)
+        return [*self.problems, *(tissue.missing[name] for tissue, name in missing)]
+
+    def place_of(self, tissues: list[Tissue]) -> str:
+        """Where they are described, for a message."""
+        lines = [str(tissue.line) for tissue in tissues if tissue.line]
+        more = f" and {len(lines) - _LINES_NAMED} more" if len(lines) > _LINES_NAMED else ""
+        return f"line {', '.join(lines[:_LINES_NAMED])}{more}" if lines else "a folder's name"

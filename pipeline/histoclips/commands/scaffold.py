@@ -27,7 +27,9 @@ evaluation:
 
 
 def _content(folder: Path) -> list[Path]:
-    return tissue_entries(folder, [])
+    """A file that cannot be read gets its row too, so that `check` names it."""
+    account = tissue_entries(folder, [])
+    return account.used + [file for file in account.unread if not file.name.startswith(".")]
 
 
 def _suspicion(label: str) -> int:
@@ -40,10 +42,10 @@ def _suspicion(label: str) -> int:
 def _find_tissues(folder: Path) -> list[tuple[str, Path]]:
     """(label, path) for each tissue. Labels are left empty where the folders suggest none."""
     top = _content(folder)
-    if len(top) == 1 and top[0].is_dir():
+    if len(top) == 1 and paths.is_folder(top[0]):
         return _find_tissues(top[0])
-    folders = [entry for entry in top if entry.is_dir()]
-    nested = any(inner.is_dir() for entry in folders for inner in _content(entry))
+    folders = [entry for entry in top if paths.is_folder(entry)]
+    nested = any(paths.is_folder(inner) for entry in folders for inner in _content(entry))
     names = [entry.name for entry in folders]
     # Tissues may be named after their diagnosis too, but are then numbered.
     diagnoses = any(map(_suspicion, names)) and not re.search(r"\d", "".join(names))
@@ -54,7 +56,7 @@ def _find_tissues(folder: Path) -> list[tuple[str, Path]]:
 
 def _write_sheet(folder: Path, source: Path) -> tuple[int, list[str]]:
     found = _find_tissues(source)
-    names = [path.name if path.is_dir() else paths.stem_of(path) for _, path in found]
+    names = [path.name if paths.is_folder(path) else paths.stem_of(path) for _, path in found]
     if len(set(names)) < len(names):
         names = [f"{label}/{path.name}".lstrip("/") for label, path in found]
     rows = [
