@@ -18,7 +18,7 @@ from histoclips import load_model
 from histoclips.cohort import paths
 from histoclips.errors import InputError
 from histoclips.formats.tables.cells import read_cells
-from histoclips.formats.outlines.regions import read_shapes
+from histoclips.formats.outlines.reading import read_shapes
 for path in sorted(Path(sys.argv[1]).iterdir()):
     try:
         read = read_cells if paths.is_table(path) else read_shapes

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import roifile
 import tifffile
+from outline_files import aperio, asap, feature, square
 from PIL import Image
 from scipy import io, ndimage
 from skimage.draw import disk
@@ -20,6 +21,7 @@ from histoclips.errors import InputError
 from histoclips.formats.outlines.geojson import outlines_document
 from histoclips.formats.outlines.regions import Regions
 from histoclips.formats.rasters import Raster
+from histoclips.formats.scenes import Scene
 from histoclips.nuclei.imported import read_mask
 from histoclips.nuclei.tissue_segmenter import TissueSegmenter
 from histoclips.slides.scale import Scale
@@ -37,32 +39,8 @@ def edge_pixels(mask):
     return points[np.argsort(np.angle((points - points.mean(axis=0)) @ [1, 1j]))].tolist()
 
 
-def feature(polygons, **properties):
-    coordinates = [[np.asarray(ring).tolist()] for ring in polygons]
-    return {
-        "geometry": {"type": "MultiPolygon", "coordinates": coordinates},
-        "properties": properties,
-    }
-
-
-def square(x, y, side):
-    return [[x, y], [x + side, y], [x + side, y + side], [x, y + side]]
-
-
-def aperio(polygons, attributes=""):
-    vertices = ("".join(f'<Vertex X="{x}" Y="{y}"/>' for x, y in ring) for ring in polygons)
-    regions = "".join(
-        f"<Region {attributes}><Vertices>{each}</Vertices></Region>" for each in vertices
-    )
-    return f"<Annotation><Regions>{regions}</Regions></Annotation>"
-
-
-def asap(ring, group="Tumor"):
-    points = "".join(
-        f'<Coordinate Order="{k}" X="{x},0" Y="{y}"/>' for k, (x, y) in enumerate(ring)
-    )
-    outline = f"<Coordinates>{points}</Coordinates>"
-    return f'<Annotation Type="Polygon" PartOfGroup="{group}">{outline}</Annotation>'
+def traced(labels):
+    return [edge_pixels(labels == k) for k in range(1, labels.max() + 1)]
 
 
 def geojson(labels):
@@ -109,6 +87,10 @@ WRITERS = {
             "nuc": {k: {"contour": edge_pixels(labels == k)} for k in range(1, labels.max() + 1)},
         }
     ),
+    "cellpose_rois.zip": lambda path, labels: roifile.roiwrite(
+        path, [roifile.ImagejRoi.frompoints(ring) for ring in traced(labels)]
+    ),
+    "opencv.geojson": as_json(lambda labels: [feature([ring]) for ring in traced(labels)]),
     "by_class.json": as_json(
         lambda labels: [feature(rings(labels)[k::3], objectType="annotation") for k in range(3)]
     ),
@@ -139,7 +121,8 @@ def test_one_set_of_nuclei_through_every_format(tmp_path, name, seed):
     expected = sorted(np.argwhere(labels == k).tolist() for k in range(1, labels.max() + 1))
     assert pixel_sets(imported.nuclei) == expected
     assert imported.merged == (name == "binary.png")
-    assert bool(imported.notices) == (name in ("clipped.png", "wrapped.png", "with_others.json"))
+    noted = ("clipped", "wrapped", "with_others", "cellpose", "opencv")
+    assert bool(imported.notices) == name.startswith(noted)
 
 
 def test_a_nucleus_that_a_neighbour_cuts_in_two_stays_one(tmp_path):
@@ -147,6 +130,47 @@ def test_a_nucleus_that_a_neighbour_cuts_in_two_stays_one(tmp_path):
     labels[disk((21, 21), 9)], labels[8:35, 20:22] = 1, 99
     np.save(tmp_path / "a.npy", labels)
     assert len(read_mask(tmp_path / "a.npy", Raster.of(RGB), 0).nuclei) == LABELS.max() + 1
+
+
+def test_outlines_along_the_pixels_corners_are_not_widened(tmp_path):
+    step = [[5, 5], [9, 5], [9, 6], [10, 6], [10, 9], [6, 9], [6, 8], [5, 8]]
+    roifile.roiwrite(tmp_path / "a.roi", roifile.ImagejRoi.frompoints(step))
+    assert read_mask(tmp_path / "a.roi", Raster.of(RGB), 0).nuclei[0].mask.sum() == 18
+
+
+@pytest.mark.parametrize(("mag", "zoom"), [(40, 2), (10, 0.5)])
+def test_hovernet_outlines_are_scaled_from_their_magnification(tmp_path, mag, zoom):
+    seen = ndimage.zoom(LABELS, zoom, order=0, grid_mode=True, mode="nearest")
+    nuclei = {k: {"contour": ring} for k, ring in enumerate(traced(seen))}
+    (path := tmp_path / "a.json").write_text(json.dumps({"mag": mag, "nuc": nuclei}))
+    scanned = Scene(Raster.of(RGB).levels, objective=20)
+    for raster, size in (Raster.of(RGB, 0.46), None), (Raster.of(RGB, 9), 0.5), (scanned, None):
+        found = read_mask(path, raster, 0, size).nuclei
+        assert sum(n.mask.sum() for n in found) == pytest.approx((LABELS > 0).sum(), rel=0.02)
+        assert [LABELS[n.box.slices][n.mask].max() for n in found] == [*range(1, len(nuclei) + 1)]
+    with pytest.raises(InputError, match=f"magnification of {mag}x.*microns_per_pixel"):
+        read_mask(path, Raster.of(RGB), 0)
+
+
+@pytest.mark.parametrize("name", ["RoiSet.zip", "a.geojson"])
+def test_outlines_belong_to_the_page_that_they_were_drawn_on(tmp_path, name):
+    path, placed = tmp_path / name, [(square(5, 5, 9), 0), (square(25, 5, 9), 1)]
+    if name == "RoiSet.zip":
+        roifile.roiwrite(path, [roifile.ImagejRoi.frompoints(r, position=k) for r, k in placed])
+    else:
+        first, second = (feature([ring]) for ring, _ in placed)
+        second["geometry"]["plane"] = {"c": -1, "z": 1, "t": 0}
+        path.write_text(json.dumps([first, second]))
+    pages = [Scene(Raster.of(RGB).levels, page=k, pages=3) for k in range(3)]
+    found = [[n.centre()[1] for n in read_mask(path, page, 0).nuclei] for page in pages]
+    assert found == [[9], [29], []] and [len(page.gaps) for page in pages] == [0, 0, 1]
+    points = np.array([9, 9]), np.array([9, 29])
+    assert Regions.read(path, pages[1]).contain(*points).tolist() == [False, True]
+    with pytest.raises(InputError, match="on plane 2 of a stack"):
+        read_mask(path, Raster.of(RGB), 0)
+    (tmp_path / "flat.json").write_text(json.dumps([feature([square(5, 5, 9)])]))
+    with pytest.raises(InputError, match="which of its image's 3 pages"):
+        read_mask(tmp_path / "flat.json", pages[0], 0)
 
 
 def segment(tmp_path, **files):

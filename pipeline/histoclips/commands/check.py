@@ -14,12 +14,16 @@ from histoclips.workflow.request import Request, training_request
 
 def _check_image(source: Source, reading: Reading) -> list[str]:
     """Returns notices."""
+    notices = []
     with open_rasters(source.path, reading) as rasters:
         for plane, raster in enumerate(rasters):
-            Regions.read(source.regions, raster)
+            notices += raster.notices
+            notices += Regions.read(source.regions, raster, source.region_name).notices
             if source.mask:
-                check_mask(source.mask, raster, plane)
-        return [notice for raster in rasters for notice in raster.notices]
+                notices += check_mask(source.mask, raster, plane, source.microns_per_pixel)
+            if causes := "; ".join(dict.fromkeys(gap.cause for gap in raster.gaps)):
+                notices.append(f"Part of {source.path.name} cannot be read: {causes}.")
+    return notices
 
 
 def _check_files(config: Config, cohort: Cohort, problems: Problems) -> None:
@@ -39,6 +43,10 @@ def check(config: Config) -> Request:
     request = training_request(config, problems)
     for cohort in request.cohorts():
         problems += cohort.all_problems()
+        if config.strict:
+            problems += [
+                tissue.missing[name] for tissue in cohort.tissues for name in tissue.strays
+            ]
         _check_files(config, cohort, problems)
     if request.training and config.input in ("fields", "nuclei"):
         with problems.collect():

@@ -9,15 +9,19 @@ from histoclips.cohort.paths import OUTLINE_SUFFIXES, kind_of
 from histoclips.errors import InputError
 from histoclips.formats.labels import labelled_boxes
 from histoclips.formats.outlines.label_images import check_size, read_labels
-from histoclips.formats.outlines.regions import read_shapes
-from histoclips.formats.outlines.shapes import Shape
-from histoclips.formats.rasters import Box, Raster
+from histoclips.formats.outlines.reading import on_page, read_shapes
+from histoclips.formats.outlines.shapes import Shape, are_traced
+from histoclips.formats.rasters import Box, Gap, Raster
+from histoclips.formats.scenes import Scene
 from histoclips.nuclei.nucleus import MARGIN, Nucleus
 
 _LARGEST_OBJECT = 2000  # pixels a side; anything larger is a region, not a nucleus
 _GIANT = 10  # times the median width
 _FEWEST_FOR_A_MEDIAN = 5
 _APART = 2  # times the widest part: beyond it, the parts of a shape are nuclei of their own
+_OBJECTIVES = np.array([2.5, 5, 10, 20, 40, 80])
+_MICRONS_AT_1X = 10  # scanners give about 0.25 µm a pixel at 40x
+_FEWEST_FOR_AN_EXTENT = 20  # nuclei; so many do not all lie in one corner by chance
 
 
 @dataclass
@@ -35,12 +39,56 @@ def _single_objects(shape: Shape) -> list[Shape]:
     return [shape]
 
 
-def _nuclear_shapes(path: Path, raster: Raster, notices: list[str]) -> list[tuple[Shape, Box]]:
-    everything = read_shapes(path, raster.origin)
+def _at_image_scale(
+    path: Path, shapes: list[Shape], scene: Scene, pixel_size: float | None, notices: list[str]
+) -> list[Shape]:
+    """HoVer-Net resamples a slide, and gives its outlines in those pixels."""
+    if not shapes or (stated := shapes[0].magnification) is None:
+        return shapes
+    own = None if pixel_size else scene.objective
+    if own is None and (size := pixel_size or scene.microns_per_pixel):
+        own = float(_OBJECTIVES[np.abs(np.log(_OBJECTIVES * size / _MICRONS_AT_1X)).argmin()])
+    if own is None:
+        reach = (np.max([shape.box[2:] for shape in shapes], axis=0) / scene.shape).max()
+        if reach > 1.01 or (reach <= 0.5 and len(shapes) >= _FEWEST_FOR_AN_EXTENT):
+            raise InputError(
+                f"{path}: HoVer-Net outlined these nuclei at a magnification of {stated:g}x (its "
+                f"'mag'), and they span {reach:.1f} times the image, whose own is not known. Give "
+                "the image's microns_per_pixel in the sheet, and they will be scaled."
+            )
+    elif own != stated:
+        notices.append(f"{path.name}: outlines made at {stated:g}x were scaled to {own:g}x.")
+        return [replace(shape, zoom=stated / own) for shape in shapes]
+    return shapes
+
+
+def _of_this_page(path: Path, shapes: list[Shape], scene: Scene) -> list[Shape]:
+    if shapes and scene.pages > 1 and all(shape.page is None for shape in shapes):
+        raise InputError(
+            f"{path}: does not say which of its image's {scene.pages} pages each outline is on. "
+            "Save each page as an image with its own outlines, or give a stack of label images."
+        )
+    own = on_page(path, shapes, scene)
+    if shapes and not own:
+        scene.gaps.append(Gap(Box(0, 0, *scene.shape), f"{path.name} has no outline on this page"))
+    return own
+
+
+def _nuclear_shapes(
+    path: Path, raster: Raster, pixel_size: float | None, notices: list[str]
+) -> list[tuple[Shape, Box]]:
+    scene = Scene.around(raster)
+    everything = _of_this_page(path, read_shapes(path, raster.origin), scene)
     shapes = [shape for shape in everything if not shape.excluded and shape.kind != "container"]
     shapes = [shape for shape in shapes if shape.kind == "detection"] or shapes
     if others := len(everything) - len(shapes):
         notices.append(f"{path.name}: {others} regions, cores or ignored objects are no nuclei.")
+    if shapes and not shapes[0].traced and are_traced(shapes):
+        notices.append(
+            f"{path.name}: its outlines run through the nuclei's edge pixels, which count."
+        )
+        shapes = [replace(shape, traced=True) for shape in shapes]
+    shapes = _at_image_scale(path, shapes, scene, pixel_size, notices)
     boxed = [(single, single.box) for shape in shapes for single in _single_objects(shape)]
     height, width = raster.shape
     for _, box in boxed:
@@ -66,19 +114,25 @@ def _nucleus_sized(path: Path, boxes: list[Box], notices: list[str]) -> list[boo
     return sized.tolist()
 
 
-def check_mask(path: Path, raster: Raster, plane: int) -> None:
-    """Raises what can be known without decoding a label image."""
+def check_mask(
+    path: Path, raster: Raster, plane: int, pixel_size: float | None = None
+) -> list[str]:
+    """Raises what can be known without decoding a label image. Returns notices."""
+    notices: list[str] = []
     if kind_of(path) in OUTLINE_SUFFIXES:
-        _nucleus_sized(path, [box for _, box in _nuclear_shapes(path, raster, [])], [])
+        boxed = _nuclear_shapes(path, raster, pixel_size, notices)
+        _nucleus_sized(path, [box for _, box in boxed], notices)
     else:
         check_size(path, raster.shape, plane)
+    return notices
 
 
-def read_mask(path: Path, raster: Raster, plane: int) -> Imported:
+def read_mask(path: Path, raster: Raster, plane: int, pixel_size: float | None = None) -> Imported:
+    """`pixel_size` is the sheet's, which overrides the image's own."""
     imported = Imported()
     found: list[tuple[Shape, Box]] | list[tuple[int, Box]]
     if kind_of(path) in OUTLINE_SUFFIXES:
-        found = _nuclear_shapes(path, raster, imported.notices)
+        found = _nuclear_shapes(path, raster, pixel_size, imported.notices)
     else:
         labels, imported.merged = read_labels(path, raster.shape, plane, imported.notices)
         found = list(labelled_boxes(labels))

@@ -33,6 +33,7 @@ class Stored:
     windowed: bool = False  # too large to decode whole
     notices: list[str] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)  # its raster shares this list
+    objective: float | None = None  # the magnification, where the scanner states it
 
     @property
     def shape(self) -> tuple[int, int]:

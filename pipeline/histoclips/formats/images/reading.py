@@ -21,6 +21,7 @@ from histoclips.formats.images.tiff import TiffReader, is_tiff
 from histoclips.formats.images.vendor import is_vendor_slide, open_slide, vendor_picture
 from histoclips.formats.pixels import full_scale
 from histoclips.formats.rasters import Box, Level, Raster, tiles
+from histoclips.formats.scenes import Scene
 
 _PROBE_SIDE, _PROBES = 256, 64
 
@@ -84,7 +85,7 @@ def _probe(stored: Stored) -> np.ndarray:
     return np.concatenate([piece.reshape(-1, 1, piece.shape[2]) for piece in pieces])
 
 
-def _raster(path: Path, stored: Stored, reading: Reading) -> Raster:
+def _scene(path: Path, stored: Stored, reading: Reading, page: int, pages: int) -> Scene:
     channel = chosen_channel(path, stored, reading.channel)
 
     @cache
@@ -96,7 +97,9 @@ def _raster(path: Path, stored: Stored, reading: Reading) -> Raster:
             return colour_step()(level.read(box))
 
     levels = [Level(level.shape, partial(read, level)) for level in stored.levels]
-    return Raster(levels, stored.microns_per_pixel, stored.origin, stored.notices, stored.gaps)
+    described = stored.microns_per_pixel, stored.origin, stored.notices, stored.gaps
+    stains = stored.channel_names is not None
+    return Scene(levels, *described, page, pages, stains, stored.objective)
 
 
 @contextmanager
@@ -104,7 +107,7 @@ def open_rasters(path: Path, reading: Reading | None = None) -> Iterator[list[Ra
     """The fields, scenes or crops in a file. Opening reads only the headers."""
     reading = reading or Reading()
     with open_stored(path, reading) as pictures:
-        yield [_raster(path, stored, reading) for stored in pictures]
+        yield [_scene(path, each, reading, k, len(pictures)) for k, each in enumerate(pictures)]
 
 
 def stored_white_level(path: Path, reading: Reading) -> float | None:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,8 @@ from histoclips.formats.outlines.shapes import Shape, ring_of
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _CONTAINERS = re.compile(r"tma|tile|root", re.IGNORECASE)
+_CLASS_KEYS = ("classification", "class", "class_name", "label", "category")
+_HIGHEST_MAGNIFICATION = 200
 
 
 def _nesting(text: str) -> int:
@@ -34,13 +37,26 @@ def _polygons(geometry: dict[str, Any] | None) -> list[list[np.ndarray]]:
     return [[ring_of(ring) for ring in polygon] for polygon in polygons if polygon]
 
 
-def _is_ignored(properties: dict[str, Any]) -> bool:
-    """QuPath ignores the classes that end in a star. 'Region*' only marks where to look."""
-    stated = properties.get("classification") or ""
-    names = (
-        stated.get("names") or [stated.get("name", "")] if isinstance(stated, dict) else [stated]
-    )
-    return any(str(name).endswith("*") and name != "Region*" for name in names)
+def _class_of(properties: dict[str, Any]) -> str:
+    """QuPath's key comes first. The others are what scripts and GIS tools write."""
+    stated = next((properties[key] for key in _CLASS_KEYS if properties.get(key)), "")
+    if not isinstance(stated, dict):
+        return stated if isinstance(stated, str) else ""
+    return ": ".join(map(str, stated.get("names") or [stated.get("name", "")]))
+
+
+def _page_of(geometry: dict[str, Any] | None) -> int | None:
+    """QuPath counts from 0, and leaves the plane out where it is the first."""
+    plane = (geometry or {}).get("plane")
+    return max(int(plane.get("z", 0)), int(plane.get("t", 0))) if plane else None
+
+
+def _hovernet_shapes(content: dict[str, Any]) -> list[Shape]:
+    """For a slide, `mag` is the magnification that HoVer-Net resampled it to. For a tile, null."""
+    magnification = float(content.get("mag") or 0)
+    stated = magnification if 1 <= magnification <= _HIGHEST_MAGNIFICATION else None
+    contours = (nucleus["contour"] for nucleus in content["nuc"].values())
+    return [Shape([[ring_of(each)]], traced=True, magnification=stated) for each in contours]
 
 
 def _feature_shape(feature: dict[str, Any], cells_have_nuclei: bool) -> Shape:
@@ -48,12 +64,16 @@ def _feature_shape(feature: dict[str, Any], cells_have_nuclei: bool) -> Shape:
     # Before version 0.3, QuPath gave the kind as the feature's id.
     old_kind = feature["id"] if str(feature.get("id")).startswith("Path") else ""
     kind = str(properties.get("objectType") or properties.get("object_type") or old_kind).lower()
-    polygons = _polygons(feature.get("nucleusGeometry") or feature.get("geometry", feature))
-    if "annotation" in kind:
-        return Shape(polygons, "annotation", _is_ignored(properties))
+    geometry = feature.get("nucleusGeometry") or feature.get("geometry", feature)
     anuclear = cells_have_nuclei and "cell" in kind and not feature.get("nucleusGeometry")
     container = bool(_CONTAINERS.search(kind)) or anuclear
-    return Shape(polygons, "container" if container else "detection", _is_ignored(properties))
+    return Shape(
+        _polygons(geometry),
+        "annotation" if "annotation" in kind else "container" if container else "detection",
+        _class_of(properties),
+        str(properties.get("name") or ""),
+        page=_page_of(geometry),
+    )
 
 
 def json_shapes(path: Path, text: str) -> list[Shape]:
@@ -62,8 +82,7 @@ def json_shapes(path: Path, text: str) -> list[Shape]:
     try:
         content = json.loads(text)
         if isinstance(content, dict) and "nuc" in content:
-            contours = (nucleus["contour"] for nucleus in content["nuc"].values())
-            return [Shape([[ring_of(contour)]], traced=True) for contour in contours]
+            return _hovernet_shapes(content)
         features = content if isinstance(content, list) else content.get("features", [content])
         with_nuclei = any(feature.get("nucleusGeometry") for feature in features)
         shapes = [_feature_shape(feature, with_nuclei) for feature in features]
@@ -74,4 +93,6 @@ def json_shapes(path: Path, text: str) -> list[Shape]:
         ) from None
     if shapes and not any(shape.polygons for shape in shapes):
         raise InputError(f"{path}: holds no polygons. Export outlines, not points or lines.")
+    if any(shape.page is not None for shape in shapes):
+        shapes = [replace(shape, page=shape.page or 0) for shape in shapes]
     return [shape for shape in shapes if shape.polygons]

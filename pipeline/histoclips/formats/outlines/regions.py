@@ -1,60 +1,86 @@
-"""Files of outlines, whichever tool wrote them, and the regions that they mark."""
+"""The regions that a file of outlines marks: where to measure, and what to leave out."""
 
-import zipfile
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from histoclips.cohort.limits import checked_members, read_bytes
-from histoclips.cohort.text import read_text
-from histoclips.errors import InputError
-from histoclips.formats.images.reading import decoding
-from histoclips.formats.outlines.json_shapes import json_shapes
-from histoclips.formats.outlines.shapes import Shape, oval_in, rectangle_of, ring_of
-from histoclips.formats.outlines.xml_shapes import xml_shapes
+from histoclips.cohort.tissues import fold
+from histoclips.errors import InputError, listing
+from histoclips.formats.outlines.classes import kind_in_name
+from histoclips.formats.outlines.reading import on_page, read_shapes
+from histoclips.formats.outlines.shapes import Shape
 from histoclips.formats.rasters import Box, Raster
+from histoclips.formats.scenes import Scene
 
-
-def _imagej_shapes(content: bytes) -> list[Shape]:
-    from roifile import ROI_TYPE, ImagejRoi
-
-    roi = ImagejRoi.frombytes(content)
-    corners = np.array([[roi.left, roi.top], [roi.right, roi.bottom]], float)
-    if roi.composite:
-        rings = roi.coordinates(multi=True)
-    elif roi.roitype in (ROI_TYPE.OVAL, ROI_TYPE.RECT):
-        rings = [oval_in(corners) if roi.roitype == ROI_TYPE.OVAL else rectangle_of(corners)]
-    elif roi.roitype in (ROI_TYPE.POLYGON, ROI_TYPE.FREEHAND, ROI_TYPE.TRACED):
-        rings = [roi.coordinates()]
-    else:
-        return []
-    return [Shape([[ring_of(ring) for ring in rings]])]
-
-
-def _imagej_files(path: Path) -> list[bytes]:
-    if path.suffix.lower() == ".roi":
-        return [read_bytes(path)]
-    if path.suffix.lower() != ".zip":
-        return []
-    with zipfile.ZipFile(path) as archive:
-        members = checked_members(path, archive)
-        return [archive.read(m) for m in members if m.filename.lower().endswith(".roi")]
-
-
-def read_shapes(path: Path, origin: tuple[int, int] = (0, 0)) -> list[Shape]:
-    with decoding(path, "set of outlines"):
-        if files := _imagej_files(path):
-            if shapes := [shape for content in files for shape in _imagej_shapes(content)]:
-                return shapes
-            raise InputError(f"{path}: holds no areas. Export outlines, not points or lines.")
-    text = read_text(path)[0].lstrip()
-    return xml_shapes(path, text, origin) if text.startswith("<") else json_shapes(path, text)
+_EVERY_CLASS = "*"
 
 
 def overlaps(first: Box, second: Box) -> bool:
     down = first.top <= second.bottom and second.top <= first.bottom
     return down and first.left <= second.right and second.left <= first.right
+
+
+def _kind(shape: Shape) -> str:
+    return fold(shape.group) or kind_in_name(shape.name)
+
+
+def _title(shape: Shape) -> str:
+    return shape.group or (shape.name if kind_in_name(shape.name) else "no class")
+
+
+def _counted(shapes: list[Shape]) -> str:
+    counts = Counter(map(_title, shapes))
+    return listing(sorted(counts)) + f" ({len(shapes)} shape{'s' * (len(shapes) > 1)})"
+
+
+def _named(path: Path, shapes: list[Shape], region_name: str) -> list[Shape]:
+    def bearing(name: str) -> list[Shape]:
+        return [shape for shape in shapes if fold(name) in map(fold, shape.titles())]
+
+    chosen = []
+    for name in [region_name] if bearing(region_name) else region_name.split(";"):
+        if not (own := bearing(name)):
+            titles = sorted(
+                {title for shape in shapes for title in (shape.group, shape.name)} - {""}
+            )
+            raise InputError(
+                f"{path}: no shape has the class or name '{name.strip()}'. Set region_name to one "
+                f"that it has: {listing(titles, 20) or 'none'}."
+            )
+        if all(shape.excluded for shape in own):
+            raise InputError(
+                f"{path}: '{name.strip()}' marks what to leave out, and cannot be the region to "
+                "measure. Correct region_name, or give those shapes another class."
+            )
+        chosen += [shape for shape in own if not shape.excluded]
+    return chosen
+
+
+def _chosen(path: Path, shapes: list[Shape], region_name: str | None) -> list[Shape]:
+    if region_name and region_name != _EVERY_CLASS:
+        return _named(path, shapes, region_name)
+    wanted = [shape for shape in shapes if not shape.excluded]
+    wanted = [shape for shape in wanted if shape.kind == "annotation"] or wanted
+    if unclear := [shape for shape in wanted if shape.unclear]:
+        raise InputError(
+            f"{path}: {_counted(unclear)} may mean the area to measure, or one to leave out. Name "
+            "the class to measure in the sheet's region_name column, or call this one 'Ignore'."
+        )
+    if not region_name and len(set(map(_kind, wanted))) > 1:
+        raise InputError(
+            f"{path}: has regions of several classes, {_counted(wanted)}. Name the one to measure "
+            f"in the sheet's region_name column, or put '{_EVERY_CLASS}' there for all of them."
+        )
+    return wanted
+
+
+def _left_out(shapes: list[Shape], chosen: list[Shape]) -> list[Shape]:
+    """A negative shape cuts a hole in its own layer, and not in a layer that fills the hole."""
+    others = {shape.group for shape in shapes if not shape.excluded}
+    others -= {shape.group for shape in chosen}
+    return [s for s in shapes if s.excluded and not (s.negative and s.group in others)]
 
 
 @dataclass(frozen=True)
@@ -63,23 +89,39 @@ class Regions:
 
     included: list[Shape] | None = None
     excluded: tuple[Shape, ...] = ()
+    notices: list[str] = field(default_factory=list, compare=False)
 
     @classmethod
-    def read(cls, path: Path | None, raster: Raster) -> "Regions":
+    def read(cls, path: Path | None, raster: Raster, region_name: str | None = None) -> "Regions":
         if path is None:
             return cls()
-        shapes = read_shapes(path, raster.origin)
-        wanted = [shape for shape in shapes if not shape.excluded]
-        excluded = tuple(shape for shape in shapes if shape.excluded)
-        included = [shape for shape in wanted if shape.kind == "annotation"] or wanted
+        scene, shapes = Scene.around(raster), read_shapes(path, raster.origin)
         if not shapes:
             raise InputError(f"{path}: holds no regions. Draw some, or empty the sheet's cell.")
-        regions = cls(included or None, excluded)
-        if not regions.touching([Box(0, 0, *raster.shape)]):
+        chosen = _chosen(path, shapes, region_name)
+        excluded = _left_out(shapes, chosen)
+        here = set(map(id, on_page(path, shapes, scene)))
+        regions = cls(
+            [shape for shape in chosen if id(shape) in here] if chosen else None,
+            tuple(shape for shape in excluded if id(shape) in here),
+        )
+        if regions.included and not regions.touching([Box(0, 0, *raster.shape)]):
             raise InputError(
                 f"{path}: its regions lie outside the image, whose size is {raster.shape[1]} x "
                 f"{raster.shape[0]}. Export the regions of this image, in pixels."
             )
+        accounted = set(map(id, [*chosen, *excluded]))
+        unused = [s for s in shapes if id(s) not in accounted and s.kind == "annotation"]
+        said = [f"measured {f'in {_counted(chosen)}' if chosen else 'everywhere'}"]
+        said += [f"left out {_counted(excluded)}"] if excluded else []
+        said += [f"did not use {_counted(unused)}"] if unused else []
+        regions.notices.append(f"{path.name}: {'; '.join(said)}.")
+        if scene.pages > 1 and all(shape.page is None for shape in shapes):
+            regions.notices.append(
+                f"{path.name} names no page, and is applied to all {scene.pages} of its image."
+            )
+        elif regions.included == []:
+            regions.notices.append(f"{path.name} marks nothing on page {scene.page + 1}.")
         return regions
 
     def touching(self, boxes: list[Box]) -> list[Box]:

@@ -1,7 +1,7 @@
 """Annotations in the XML of Aperio ImageScope, HALO and ASAP."""
 
 import io
-import re
+from dataclasses import replace
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError
 
@@ -14,7 +14,8 @@ from histoclips.formats.outlines.shapes import Shape, oval_in, rectangle_of, rin
 
 _OVALS, _RECTANGLES = {"2", "ellipse"}, {"1", "rectangle"}
 _NO_AREA = {"3", "4", "5", "dot", "pointset", "measurement", "ruler", "pin"}
-_EXCLUDED = re.compile(r"ignor|exclu", re.IGNORECASE)
+# In CAMELYON16, groups _0 and _1 are both tumour, and _2 is the normal tissue within it.
+_CAMELYON_TUMOUR, _CAMELYON_HOLES = ("_0", "_1"), "_2"
 
 
 def _root(path: Path, text: str) -> Element:
@@ -37,8 +38,21 @@ def _shape(element: Element, group: str, origin: tuple[int, int]) -> Shape | Non
     if len(ring) == 2 and kind not in _OVALS | _RECTANGLES:
         return None
     ring = oval_in(ring) if kind in _OVALS else rectangle_of(ring) if len(ring) == 2 else ring
-    excluded = element.get("NegativeROA") == "1" or bool(_EXCLUDED.search(group))
-    return Shape([[ring]], "annotation", excluded)
+    name, negative = element.get("Text") or element.get("Name", ""), element.get("NegativeROA")
+    return Shape([[ring]], "annotation", group, name, negative=negative in ("1", "true", "True"))
+
+
+def _asap_shape(annotation: Element, origin: tuple[int, int]) -> Shape | None:
+    group = annotation.get("PartOfGroup", "None")
+    shape = _shape(annotation, "" if group == "None" else group, origin)
+    if shape and group in _CAMELYON_TUMOUR:
+        return replace(shape, group="Tumor", aliases=(group,))
+    return shape and replace(shape, negative=group == _CAMELYON_HOLES)
+
+
+def _layer_name(layer: Element) -> str:
+    """As ImageScope shows it."""
+    return layer.get("Name") or (f"Layer {layer.get('Id')}" if layer.get("Id") else "")
 
 
 def xml_shapes(path: Path, text: str, origin: tuple[int, int]) -> list[Shape]:
@@ -47,9 +61,9 @@ def xml_shapes(path: Path, text: str, origin: tuple[int, int]) -> list[Shape]:
         shapes = []
         for annotation in _root(path, text).iter("Annotation"):
             if annotation.find("Coordinates") is not None:
-                shapes.append(_shape(annotation, annotation.get("PartOfGroup", ""), origin))
+                shapes.append(_asap_shape(annotation, origin))
             for region in annotation.iter("Region"):
-                shapes.append(_shape(region, annotation.get("Name", ""), origin))
+                shapes.append(_shape(region, _layer_name(annotation), origin))
     except InputError:
         raise
     except DefusedXmlException:
