@@ -18,13 +18,13 @@ if PLAN.moves_in:
 
 include: "rules/common.smk"
 include: "rules/nuclei.smk"
+include: "rules/model.smk"
 include: "rules/report.smk"
 
 
 if PLAN.trains:
 
     include: "rules/evaluation.smk"
-    include: "rules/model.smk"
     include: "rules/simulations.smk"
 
     rule evaluation:
@@ -43,25 +43,12 @@ if PLAN.trains:
 rule all:
     default_target: True
     input:
-        expand(at(layout.INDEX), place=list(PLAN.shares)),
-        expand(at(layout.PREDICTIONS), place=list(PLAN.shares)),
-        PLAN.each_share(layout.REPORTS_DONE),
+        expand(at(layout.INDEX), place=list(PLAN.keys)),
+        expand(at(layout.PREDICTIONS), place=list(PLAN.keys)),
         written_pages(),
         [rules.score.output, rules.split.output, rules.fit.output] if PLAN.trains else [],
 
 
 rule features:
     input:
-        PLAN.each_share(layout.NUCLEI_DONE),
-
-
-onstart:
-    snakefile.on_start(PLAN, workflow)
-
-
-onsuccess:
-    snakefile.on_end(PLAN, config, workflow, succeeded=True)
-
-
-onerror:
-    snakefile.on_end(PLAN, config, workflow, succeeded=False)
+        lambda wildcards: PLAN.done("nuclei") + PLAN.done("outlines"),

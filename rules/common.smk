@@ -24,40 +24,59 @@ def at(path):
     return PLAN.root + path
 
 
-def folder(pattern):
-    """A folder with a file for each tissue. Jobs share it, so none declares it as its output."""
-    return lambda wildcards: at(pattern.format(place=wildcards.get("place", "")))
+def made(*patterns):
+    """Inputs whose times do not count: the plan knows from their names which results are due."""
+
+    def inputs(wildcards):
+        paths = [pattern.format(**wildcards) for pattern in patterns]
+        return [at(path) if path in PLAN.due else ancient(at(path)) for path in paths]
+
+    return inputs
 
 
-def share(wildcards):
-    return PLAN.shares[wildcards.place][wildcards.part]
+def step(name):
+    common = "--job {input.job:q} --results {params.results:q} --log {log:q} --threads {threads}"
+    return f"{STEP} {name} {common}"
 
 
-def images_and_tables(wildcards):
-    """Their times do not count: the job's description holds the fingerprints of their content."""
-    return [ancient(file) for file in share(wildcards).files]
+def share(name, wildcards):
+    return PLAN.shares[layout.done(name, wildcards.place, wildcards.part)]
+
+
+def images_and_tables(name):
+    return lambda wildcards: ancient(share(name, wildcards).files)
+
+
+def measured_first(name):
+    """The jobs that measure this share's tissues, if any are due."""
+    return lambda wildcards: [at(done) for done in share(name, wildcards).after]
+
+
+def training_nuclei(wildcards):
+    return PLAN.done("nuclei", "")
 
 
 def for_training(*paths):
-    return lambda wildcards: list(paths) if PLAN.is_training(wildcards.place) else []
+    return lambda wildcards: made(*paths)(wildcards) if PLAN.is_training(wildcards.place) else []
 
 
 def written_pages():
     """For `--report`."""
-    folders = [layout.PAGES.format(place=place) for place in PLAN.shares]
+    folders = [layout.PAGES.format(place=place) for place in PLAN.keys]
     written = [at(each) for each in folders if Path(PLAN.results, each).is_dir()]
     return [report(each, patterns=["{tissue}.html"], category="Tissues") for each in written]
 
 
-def sized(base, per_megabyte=0, most=None, of_share=False):
+def sized(base, per_megabyte=0, most=None, of_share=None):
     """A resource that follows the size of the input, and grows with each retry."""
 
     def amount(wildcards, attempt):
-        size = share(wildcards).megabytes if of_share else PLAN.training_megabytes
+        size = share(of_share, wildcards).megabytes if of_share else PLAN.training_megabytes
         wanted = base + per_megabyte * size
         return round(min(wanted, most or wanted) * attempt)
 
     return amount
 
 
-SCALE = at(layout.SCALE) if PLAN.images else []
+RESULTS = PLAN.root or "."
+SCALE = made(layout.SCALE) if PLAN.images else []

@@ -1,9 +1,10 @@
 rule split:
     """Training, tuning and test splits."""
     input:
-        job=at(layout.job("split")),
-        cohort=at(layout.job("cohort")),
-        nuclei=PLAN.each_share(layout.NUCLEI_DONE, ""),
+        job=made(layout.job("split")),
+        cohort=made(layout.job("cohort")),
+        nuclei=training_nuclei,
+        scale=SCALE,
     output:
         splits=at(layout.SPLITS),
         table=report(at(layout.SPLIT_TABLE), category="Evaluation"),
@@ -15,20 +16,20 @@ rule split:
         mem_mb=sized(800, 0.6),
         runtime=sized(10),
     params:
-        measured=folder(layout.MEASURED),
+        results=RESULTS,
     shell:
-        STEP + " split --job {input.job:q} --log {log:q} --threads {threads}"
-        " --cohort {input.cohort:q} --measured {params.measured:q}"
+        step("split") + " --cohort {input.cohort:q} --scale {input.scale:q}"
         " --splits {output.splits:q} --table {output.table:q}"
 
 
 rule evaluate:
     """Every method on a few folds, or on a run of the paper's repeats."""
     input:
-        job=at(layout.job("evaluate", part="{part}")),
-        cohort=at(layout.job("cohort")),
-        nuclei=PLAN.each_share(layout.NUCLEI_DONE, ""),
-        splits=at(layout.SPLITS),
+        job=made(layout.job("evaluate", part="{part}")),
+        cohort=made(layout.job("cohort")),
+        nuclei=training_nuclei,
+        scale=SCALE,
+        splits=made(layout.SPLITS),
     output:
         predictions=at(layout.PART),
         models=directory(at(layout.PART_MODELS)),
@@ -40,20 +41,21 @@ rule evaluate:
         mem_mb=sized(1500, 1),
         runtime=sized(20, 0.02),
     params:
-        measured=folder(layout.MEASURED),
+        results=RESULTS,
     shell:
-        STEP + " evaluate --job {input.job:q} --log {log:q} --threads {threads}"
-        " --cohort {input.cohort:q} --measured {params.measured:q} --splits {input.splits:q}"
+        step("evaluate")
+        + " --cohort {input.cohort:q} --scale {input.scale:q} --splits {input.splits:q}"
         " --predictions {output.predictions:q} --models {output.models:q}"
 
 
 rule score:
     """Held-out predictions and their summary."""
     input:
-        job=at(layout.job("score")),
-        cohort=at(layout.job("cohort")),
-        splits=at(layout.SPLITS),
-        parts=expand(at(layout.PART), part=PLAN.parts),
+        job=made(layout.job("score")),
+        cohort=made(layout.job("cohort")),
+        scale=SCALE,
+        splits=made(layout.SPLITS),
+        parts=made(*expand(layout.PART, part=PLAN.parts)),
     output:
         predictions=report(at(layout.HELD_OUT), category="Evaluation"),
         summary=report(at(layout.SUMMARY), category="Evaluation"),
@@ -69,10 +71,10 @@ rule score:
         mem_mb=sized(1500, 0.6),
         runtime=sized(15),
     params:
-        measured=folder(layout.MEASURED),
+        results=RESULTS,
     shell:
-        STEP + " score --job {input.job:q} --log {log:q} --threads {threads}"
-        " --cohort {input.cohort:q} --measured {params.measured:q} --splits {input.splits:q}"
+        step("score")
+        + " --cohort {input.cohort:q} --scale {input.scale:q} --splits {input.splits:q}"
         " --parts {input.parts:q} --predictions {output.predictions:q} --summary {output.summary:q}"
         " --by-class {output.by_class:q} --performance {output.performance:q}"
         " --paper-table {output.paper_table:q} --paper-figure {output.paper_figure:q}"

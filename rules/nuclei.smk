@@ -3,9 +3,10 @@ if PLAN.trains:
     rule survey:
         """What the images are, and their scale: decided once for the cohort."""
         input:
-            job=at(layout.job("survey")),
+            job=made(layout.job("survey")),
         output:
             scale=at(layout.SCALE),
+            basis=at(layout.SURVEY),
         log:
             at(layout.log("survey")),
         localrule: ON_NODE
@@ -13,35 +14,49 @@ if PLAN.trains:
         resources:
             mem_mb=sized(2000),
             runtime=sized(30),
+        params:
+            results=RESULTS,
         shell:
-            STEP + " survey --job {input.job:q} --log {log:q} --threads {threads}"
-            " --scale {output.scale:q}"
+            step("survey") + " --scale {output.scale:q} --basis {output.basis:q}"
 
 
 rule segment:
-    """Segments and measures a share of the tissues, or reads their tables.
-
-    `done` is the receipt for their files.
-    """
+    """Segments and measures a share of the tissues, or reads their tables, into work/measured."""
     input:
-        job=at(layout.job("nuclei", *SHARE)),
-        files=images_and_tables,
+        job=made(layout.job("nuclei", *SHARE)),
+        files=images_and_tables("nuclei"),
         scale=SCALE,
     output:
-        done=at(layout.NUCLEI_DONE),
+        at(layout.done("nuclei", *SHARE)),
     log:
         at(layout.log("nuclei", *SHARE)),
     localrule: ON_NODE
     threads: 1
     resources:
-        mem_mb=sized(1500, 20, most=2000, of_share=True),
-        runtime=sized(15, 0.2, most=120, of_share=True),
+        mem_mb=sized(1500, 20, most=2000, of_share="nuclei"),
+        runtime=sized(15, 0.2, most=120, of_share="nuclei"),
     params:
-        segmented=folder(layout.SEGMENTED),
-        measured=folder(layout.MEASURED),
-        outlines=folder(layout.OUTLINES),
-        stamps=folder(layout.STAMPS),
+        results=RESULTS,
     shell:
-        STEP + " nuclei --job {input.job:q} --log {log:q} --threads {threads}"
-        " --scale {input.scale:q} --segmented {params.segmented:q} --measured {params.measured:q}"
-        " --outlines {params.outlines:q} --stamps {params.stamps:q} --done {output.done:q}"
+        step("nuclei") + " --scale {input.scale:q}"
+
+
+rule outlines:
+    """For the `features` target. A full run writes the outlines with the pages, and with scores."""
+    input:
+        job=made(layout.job("outlines", *SHARE)),
+        nuclei=measured_first("outlines"),
+        scale=SCALE,
+    output:
+        at(layout.done("outlines", *SHARE)),
+    log:
+        at(layout.log("outlines", *SHARE)),
+    localrule: ON_NODE_OR_SMALL
+    threads: 1
+    resources:
+        mem_mb=sized(1000),
+        runtime=sized(15),
+    params:
+        results=RESULTS,
+    shell:
+        step("outlines") + " --scale {input.scale:q}"

@@ -1,7 +1,7 @@
 rule simulate:
     """One scenario at one setting."""
     input:
-        job=at(layout.job("simulate", part="{part}")),
+        job=made(layout.job("simulate", part="{part}")),
     output:
         errors=at(layout.SIMULATED),
     log:
@@ -11,16 +11,17 @@ rule simulate:
     resources:
         mem_mb=sized(1000),
         runtime=sized(60),
+    params:
+        results=RESULTS,
     shell:
-        STEP + " simulate --job {input.job:q} --log {log:q} --threads {threads}"
-        " --errors {output.errors:q}"
+        step("simulate") + " --errors {output.errors:q}"
 
 
 rule plot:
     """The table and figures of the simulation study."""
     input:
-        job=at(layout.job("plot")),
-        errors=expand(at(layout.SIMULATED), part=PLAN.simulations),
+        job=made(layout.job("plot")),
+        errors=made(*expand(layout.SIMULATED, part=PLAN.simulations)),
     output:
         table=report(at(layout.SIMULATION_TABLE), category="Simulations"),
         pictures=report(
@@ -34,6 +35,8 @@ rule plot:
     resources:
         mem_mb=sized(1000),
         runtime=sized(10),
+    params:
+        results=RESULTS,
     shell:
-        STEP + " plot --job {input.job:q} --log {log:q} --threads {threads}"
-        " --errors {input.errors:q} --table {output.table:q} --pictures {output.pictures:q}"
+        step("plot")
+        + " --errors {input.errors:q} --table {output.table:q} --pictures {output.pictures:q}"

@@ -11,10 +11,12 @@ hold_threads(1)
 FIRST = (
     "lp",
     "features",
+    "random_edits",
     "recovery",
     "pipeline",
     "incremental",
     "executors",
+    "freshness",
     "paper",
     "model_file",
     "stages",

@@ -1,5 +1,8 @@
 """Running the command line as a user does."""
 
+import os
+import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -27,17 +30,18 @@ def histoclips(*arguments, succeed=True, command=COMMAND, **options):
 
 def work_done_by(results, *arguments):
     """What a command redoes: tissues' stages such as 'segment/t1', and steps such as 'fit'."""
-
-    def times():
-        files = [*(results / "logs").rglob("*.log"), *(results / "work").rglob("stamps/*")]
-        return {path: path.stat().st_mtime_ns for path in files}
-
-    before = times()
+    shutil.rmtree(results / "logs", ignore_errors=True)
     histoclips(*arguments)
-    changed = [path for path, time in times().items() if before.get(path) != time]
-    tissues = {f"{path.suffix[1:]}/{path.stem}" for path in changed if path.suffix != ".log"}
-    steps = {path.parent.name for path in changed if path.suffix == ".log"}
-    return tissues | steps - {"nuclei", "report"}
+    return work_in_logs(results)
+
+
+def work_in_logs(results):
+    logs = list((results / "logs").rglob("*.log"))
+    stages = {"segmented": "segment", "measured": "measure", "reported": "report"}
+    text = "".join(log.read_text() for log in logs)
+    done = re.findall(r"^(segmented|measured|reported) (\S+)$", text, re.MULTILINE)
+    steps = {log.parent.name for log in logs} - {"nuclei", "report"}
+    return {f"{stages[stage]}/{key}" for stage, key in done} | steps
 
 
 def read_csv(path):
@@ -46,3 +50,9 @@ def read_csv(path):
 
 def tables(results, names=TABLES):
     return {name: (results / name).read_text() for name in names}
+
+
+def with_path(folder):
+    """The environment, with a folder of modules that come first."""
+    folders = filter(None, [str(folder), os.environ.get("PYTHONPATH")])
+    return os.environ | {"PYTHONPATH": os.pathsep.join(folders)}

@@ -9,9 +9,12 @@ import re
 import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import fields, is_dataclass
+from functools import cache
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
+T = TypeVar("T")
 PARTIAL_SUFFIX = ".partial"
 _FORMULA = re.compile(r"'*[=+\-@\t\r].", re.DOTALL)
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
@@ -42,7 +45,7 @@ def write_text(path: Path, text: str) -> None:
 
 
 def remove(path: Path) -> None:
-    if path.is_dir():
+    if path.is_dir() and not path.is_symlink():
         shutil.rmtree(path)
     else:
         path.unlink(missing_ok=True)
@@ -50,7 +53,7 @@ def remove(path: Path) -> None:
 
 def plain(value: Any) -> Any:
     """The value in JSON's types, with null for NaN."""
-    if isinstance(value, str | int):  # by far the commonest, and quick to tell
+    if value is None or isinstance(value, str | int):  # by far the commonest, and quick to tell
         return value
     if hasattr(value, "tolist"):
         value = value.tolist()
@@ -58,6 +61,10 @@ def plain(value: Any) -> Any:
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
+    if is_dataclass(value):
+        return {each.name: plain(getattr(value, each.name)) for each in fields(value)}
+    if hasattr(value, "model_dump"):
+        return plain(value.model_dump())
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return str(value) if isinstance(value, Path) else value
@@ -73,6 +80,18 @@ def write_json(path: Path, value: Any) -> None:
 
 def read_json(path: Path) -> Any:
     return json.loads(path.read_bytes())
+
+
+@cache
+def _adapter(kind: type) -> Any:
+    from pydantic import TypeAdapter
+
+    return TypeAdapter(kind)
+
+
+def typed(kind: type[T], value: object) -> T:
+    """The inverse of `plain`, for a dataclass."""
+    return _adapter(kind).validate_python(value)  # type: ignore[arg-type]
 
 
 def _runs_as_formula(text: str) -> bool:

@@ -1,4 +1,4 @@
-"""Where everything lies under the results folder. Rules and the planner use it; steps get paths.
+"""Where everything lies under the results folder. Rules, steps and the planner all use it.
 
 `place` is "" for the training cohort or the batch of `classify`, and "batches/<name>/" otherwise.
 `part` names a share of a stage's work. A tissue's files lie in the folders, under its file key.
@@ -8,18 +8,22 @@ OWNER = ".histoclips"  # says which command writes here
 EARLIER = "earlier"
 PLAN = "work/plan.json"
 LOCK = "work/lock"
-FINGERPRINTS = "work/fingerprints.json"
+CLAIMS = "work/claims"
+CHECKSUMS = "work/checksums.json"
+RECORDS = "work/made"
+SEGMENTED = "work/segmented"
+MEASURED = "work/measured"
+SURVEY = "work/survey.json"
 SCALE = "work/scale.json"
-SEGMENTED = "work/{place}segmented"
-MEASURED = "work/{place}measured"
-STAMPS = "work/{place}stamps"
-NUCLEI_DONE = "work/{place}done/nuclei-{part}.json"
-REPORTS_DONE = "work/{place}done/reports-{part}.json"
 SPLITS = "work/splits.json"
-PART = "work/held_out/{part}.json"
-PART_MODELS = "work/held_out/{part}-models"
+PARTS = "work/held_out"
+PART = PARTS + "/{part}.json"
+PART_MODELS = PARTS + "/{part}-models"
 PERFORMANCE = "work/performance.json"
 SIMULATED = "work/simulations/{part}.json"
+CALLS = "work/{place}calls"
+CALL = CALLS + "/{key}.npz"
+CLOSING_WORDS = "work/{place}summary.txt"
 
 OUTLINES = "{place}outlines"
 SPLIT_TABLE = "evaluation/splits.csv"
@@ -41,14 +45,20 @@ SIMULATION_TABLE = "simulations/errors.csv"
 SIMULATION_FIGURE = "simulations/{name}.png"
 SIMULATION_FIGURES = ("scenario1", "scenario2", "scenario3", "toy", "set_size", "dependence")
 
-TISSUE_FOLDERS = (SEGMENTED, MEASURED, STAMPS, PAGES, OUTLINES)
+INDEX_FILES = (PREDICTIONS, INDEX, INDEX_DATA, CLOSING_WORDS)
+TISSUE_FOLDERS = (CALLS, PAGES, OUTLINES)
 OWN_FOLDERS = ("work", "reports", "outlines", "evaluation", "model", "simulations")
 FAILURE_SUFFIX = ".error"  # beside a job's log: the cause, in plain words
 
 
 def job(step: str, place: str = "", part: str = "all") -> str:
-    """The description of one job: its settings, and all that should make it run again."""
+    """The description of one job of this run."""
     return f"work/{place}jobs/{step}/{part}.json"
+
+
+def done(step: str, place: str = "", part: str = "all") -> str:
+    """Tells Snakemake that a share's job has ended. It means nothing to the next run."""
+    return f"work/{place}jobs/{step}/{part}.done"
 
 
 def log(step: str, place: str = "", part: str = "all") -> str:

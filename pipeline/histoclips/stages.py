@@ -5,14 +5,16 @@ tests/steps/test_stages.py fails when an output changes and its version does not
 
 STAGE_VERSIONS = {
     "survey": 1,
-    "segment": 1,
-    "measure": 1,
+    "segment": 2,
+    "measure": 2,
     "split": 1,
     "evaluate": 2,
     "score": 1,
     "fit": 2,
-    "report": 2,
-    "index": 2,
+    "adopt": 1,
+    "report": 3,
+    "outlines": 1,
+    "index": 3,
     "simulate": 1,
     "plot": 1,
 }

@@ -5,3 +5,4 @@ retries: 2              # each retry asks for more memory and time
 keep-going: true
 latency-wait: 60
 slurm-init-seconds-before-status-checks: 10
+slurm-jobname-prefix: histoclips  # the rule is in the comment: squeue -o "%i %j %k"

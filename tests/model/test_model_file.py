@@ -13,7 +13,9 @@ from histoclips import load_model
 from histoclips.archives import read_archive, write_archive
 from histoclips.calling.scored_nuclei import Nuclei
 from histoclips.cohort.config import Config
+from histoclips.commands.export import export_nuclei
 from histoclips.errors import InputError
+from histoclips.features.measured import Measured
 from histoclips.files import write_bytes, write_text
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -92,3 +94,21 @@ def test_refusals(tmp_path):
     for name, cause in causes.items():
         with pytest.raises(InputError, match=f"{name}.npz: .*{cause}"):
             load_model(tmp_path / f"{name}.npz")
+
+
+def test_a_results_folder_of_version_2_is_exported_from_and_then_taken_over(tmp_path):
+    config, results = write_table_cohort(tmp_path, evaluation={"methods": []}), tmp_path / "results"
+    scores = {"number": [2], "pull": [0.5], "distance_from_typical": [1], "region_score": [None]}
+    earlier = {
+        "predictions.csv": "earlier",
+        "reports/tissues/t0.json": json.dumps({"nuclei": scores}),
+    }
+    for name, text in (earlier | {"work/stamps/t0.report": "", ".histoclips": "run\n"}).items():
+        write_text(results / name, text)
+    write_bytes(results / "model/model.npz", (FIXTURES / "model_v2_three_labels.npz").read_bytes())
+    Measured(["area"], np.array([[3.0], [4.0]])).save(results / "work/measured/t0.npz")
+    export_nuclei(results, "t0", None, tmp_path / "nuclei.csv")
+    assert read_csv(tmp_path / "nuclei.csv")["pull"].tolist() == ["", "0.5"]
+    assert "kept in" in histoclips("run", config)
+    assert {name: (results / "earlier/0.2" / name).read_text() for name in earlier} == earlier
+    assert len(read_csv(results / "predictions.csv")) == 8

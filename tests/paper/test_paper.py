@@ -45,7 +45,7 @@ def test_every_setting_reaches_the_table_and_figures(tmp_path):
     for setting in settings:
         write_json(tmp_path / f"{setting.key}.json", [row | vars(setting) for row in rows])
     pictures = [tmp_path / f"{name}.png" for name in layout.SIMULATION_FIGURES]
-    plot.run({}, list(tmp_path.glob("*.json")), tmp_path / "errors.csv", pictures)
+    plot.run(None, None, list(tmp_path.glob("*.json")), tmp_path / "errors.csv", pictures)
     assert len(read_csv(tmp_path / "errors.csv").drop_duplicates()) == len(settings) * len(rows)
     assert set(tmp_path.glob("*.png")) == set(pictures)
 

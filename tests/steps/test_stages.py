@@ -9,7 +9,6 @@ import hashlib
 import json
 import re
 import tempfile
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +16,14 @@ import pandas as pd
 from running import histoclips
 from synthetic import write_cohort
 
+from histoclips.cohort.config import Simulations
+from histoclips.commands.export import TissueFiles
 from histoclips.features.measured import Measured
 from histoclips.nuclei.segmented import Segmented
 from histoclips.paper.settings import all_settings
 from histoclips.stages import STAGE_VERSIONS
 from histoclips.steps import simulate
+from histoclips.steps.jobs import SimulateJob
 
 RECORD = Path(__file__).parents[1] / "fixtures/stage_outputs.json"
 # Processors round differently, which can move a pixel of an outline.
@@ -51,8 +53,8 @@ def stage_outputs(folder):
     histoclips("run", write_cohort(folder, classifier="tissue_clips"))
     results = folder / "results"
     scale = json.loads((results / "work/scale.json").read_text())
-    segmented = Segmented.load(results / "work/segmented/t1.npz")
-    measured = Measured.load(results / "work/measured/t1.npz")
+    files = TissueFiles.find(results, "t1")
+    segmented, measured = Segmented.load(files.segmented), Measured.load(files.measured)
     features = np.hstack([measured.values, measured.array("neighbourhood")])
     areas = [nucleus.mask.sum() for nucleus in segmented.nuclei]
     page = results / "reports/tissues/t1.html"
@@ -60,8 +62,8 @@ def stage_outputs(folder):
         each["share"] for each in json.loads(page.with_suffix(".json").read_text())["findings"]
     ]
     coefficients = pd.read_csv(results / "model/coefficients.csv")
-    job = {"setting": asdict(all_settings()[0]), "repeats": 2, "test_sets": 20, "seed": 0}
-    simulate.run(job, folder / "errors.json")
+    job = SimulateJob(all_settings()[0].key, Simulations(repeats=2, test_sets=20), 0)
+    simulate.run(job, None, folder / "errors.json")
     errors = pd.read_json(folder / "errors.json")
     return {
         "survey": output([*scale, scale["segmenter"]], [scale["nucleus_diameter"]]),

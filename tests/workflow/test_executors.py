@@ -35,6 +35,9 @@ def test_as_a_module_with_its_own_config(local, tmp_path):
     histoclips("--cores", 2, command=SNAKEMAKE, cwd=tmp_path)
     assert tables(tmp_path / "out/clips") == local[1]
     assert "Nothing to be done" in histoclips("--cores", 2, command=SNAKEMAKE, cwd=tmp_path)
+    (tmp_path / "data/tables/0.csv").write_text("spoilt")
+    histoclips("--cores", 2, "clips_features", command=SNAKEMAKE, cwd=tmp_path)
+    assert not (tmp_path / "out/clips/predictions.csv").exists()  # missing, and not stale
 
 
 def test_through_a_submit_script_with_an_empty_environment(local, tmp_path):

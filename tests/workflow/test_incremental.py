@@ -9,8 +9,6 @@ from running import histoclips, read_csv, work_done_by
 from synthetic import write_cohort, write_config, write_field
 
 from histoclips.bundle import PACKAGE, ROOT
-from histoclips.cohort.tissues import Tissue
-from histoclips.workflow.shares import Load, divide
 
 BATCHES = {"Week1": "incoming"}
 TISSUES = ("touched", "added", "edited", "replaced", "removed")
@@ -96,6 +94,8 @@ def test_a_run_that_ends_early_leaves_no_stale_page(project):
     histoclips("run", project / "config.yaml", "features")
     assert not list((project / "results/batches/Week1/reports/tissues").iterdir())
     assert (project / "results/reports/tissues/t0.html").exists()
+    (outlines,) = (project / "results/batches/Week1/outlines/touched").iterdir()
+    assert "nucleus 1" in outlines.read_text() and "pull" not in outlines.read_text()
 
 
 def test_the_models_of_the_folds_are_declared(project):
@@ -128,11 +128,3 @@ def test_an_upgrade_redoes_the_stage_that_changed(project, tmp_path, monkeypatch
         source.write('STAGE_VERSIONS["report"] += 1\n')
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     assert steps(rerun(project)) == {"report", "index"}
-
-
-def test_shares_are_sized_by_work_and_a_new_tissue_changes_only_its_own():
-    loads = [Load(Tissue(f"t{k}"), 1, 1) for k in range(300)]
-    before = divide([*loads, Load(Tissue("big"), 900, 50)])
-    after = divide([*loads, Load(Tissue("new"), 1, 1)])
-    assert len(before.pop("slide-big")) == 1 and max(map(len, before.values())) <= 30
-    assert len(before) < 25 and sum(after.get(part) != own for part, own in before.items()) == 1

@@ -1,7 +1,6 @@
 """One trained cohort with awkward names: its outputs, a batch, and the pages in a browser."""
 
 import json
-import os
 import re
 import shutil
 import sys
@@ -11,7 +10,7 @@ import pandas as pd
 import pytest
 from blemished import with_text
 from PIL import Image
-from running import ROOT, histoclips, read_csv, tables, work_done_by
+from running import ROOT, histoclips, read_csv, tables, with_path, work_done_by
 from scipy import ndimage
 from synthetic import field, write_cohort, write_field, write_sheet
 
@@ -96,7 +95,7 @@ def batch(results, tmp_path_factory):
     ]
     write_sheet(folder / "all.csv", rows)
     write_sheet(folder / "one.csv", rows[1:2])
-    crashing = os.environ | {"PYTHONPATH": str(folder)}
+    crashing = with_path(folder)
     said = histoclips("classify", "moved.npz", "all.csv", "--out", "out", cwd=folder, env=crashing)
     return folder, said, read_csv(folder / "out/predictions.csv").set_index("tissue")
 
@@ -169,7 +168,7 @@ def test_a_batch_survives_its_bad_files(batch, results):
 def test_a_file_that_crashes_its_decoder_does_not_stop_the_planning(batch, tmp_path):
     config = write_cohort(tmp_path)
     (tmp_path / "images/0/a.png").rename(tmp_path / "images/0/crash.png")
-    crashing = os.environ | {"PYTHONPATH": str(batch[0])}
+    crashing = with_path(batch[0])
     assert "auto chose 'fields'" in histoclips("run", config, "--dry-run", env=crashing)
 
 

@@ -9,7 +9,6 @@ import sys
 import threading
 import time
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 from running import COMMAND, histoclips, tables
@@ -100,7 +99,7 @@ def test_the_scheduler_keeps_one_timer_however_often_it_asks():
     scheduler = object.__new__(JobScheduler)
     assert hasattr(scheduler, "_schedule_reevalutation")
     scheduler._open_jobs = woken = threading.Semaphore(0)
-    keep_one_timer(SimpleNamespace(scheduler=scheduler))
+    keep_one_timer()
     for _ in range(2):
         for _ in range(5):
             scheduler._schedule_reevalutation(0.5)

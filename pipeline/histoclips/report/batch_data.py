@@ -1,6 +1,6 @@
 """What a batch's report adds: drift, overlap with training, and external validation."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,8 +10,9 @@ from histoclips.report.cohort_warnings import (
     Tissues,
     group_of,
 )
-from histoclips.report.index_data import common_data
+from histoclips.report.index_data import common_result
 from histoclips.report.predictions import label_probabilities
+from histoclips.report.results import CohortResult, Drift, Figures
 from histoclips.report.wording import Glossary
 
 _MEASURE_WORDS = {"sharpness": "image sharpness", "diameter": "nuclear size"} | {
@@ -19,67 +20,60 @@ _MEASURE_WORDS = {"sharpness": "image sharpness", "diameter": "nuclear size"} | 
 }
 
 
-def _drift(tissues: Tissues, model: FrozenModel) -> Tissues:
+def _drift(tissues: Tissues, model: FrozenModel) -> list[Drift]:
     """The batch's median shift of each measure, in deviations between training tissues."""
     glossary, shifts = Glossary.of(model, model.caller), {}
     for name, words in _MEASURE_WORDS.items():
-        if values := [tissue["shifts"][name] for tissue in tissues if name in tissue["shifts"]]:
+        if values := [tissue.shifts[name] for tissue in tissues if name in tissue.shifts]:
             shifts[words] = float(np.median(values))
-    if features := [tissue["feature_shifts"] for tissue in tissues if "feature_shifts" in tissue]:
+    if features := [tissue.feature_shifts for tissue in tissues if tissue.feature_shifts]:
         medians = np.median(features, axis=0)
         shifts |= {glossary.words(j): medians[j] for j in np.argsort(-np.abs(medians))[:7]}
     # A small batch's median is noisy, and the largest of many features is looked at.
     limit = 1 + 3 / np.sqrt(max(len(features), 1))
-    return [{"words": words, "shift": z, "drifted": abs(z) > limit} for words, z in shifts.items()]
+    return [Drift(words, z, bool(abs(z) > limit)) for words, z in shifts.items()]
 
 
-def _validation(tissues: Tissues, model: FrozenModel) -> dict[str, Any] | None:
+def _validation(tissues: Tissues, model: FrozenModel) -> Figures | None:
     classes = model.caller.classes
-    scored = [t for t in tissues if t["label"] in classes and t["probability"] is not None]
+    scored = [t for t in tissues if t.label in classes and t.probability is not None]
     if not scored:
         return None
     import pandas as pd
 
     from histoclips.evaluation import metrics
 
-    table = pd.DataFrame([t | label_probabilities(t) for t in scored]).assign(
+    table = pd.DataFrame([vars(t) | label_probabilities(t) for t in scored]).assign(
         method="final", repeat=1
     )
-    groups = {tissue["tissue"]: group_of(tissue, model) for tissue in scored}
+    groups = {tissue.tissue: group_of(tissue, model) for tissue in scored}
     return metrics.curves(table, classes) | {
         "summary": metrics.summarise(table, groups, classes),
         "by_class": metrics.by_class(table, groups, classes),
         "labelled": len(scored),  # the first release's name for `scored`
         "scored": len(scored),
-        "left_out": sum(tissue["label"] in classes for tissue in tissues) - len(scored),
+        "left_out": sum(tissue.label in classes for tissue in tissues) - len(scored),
     }
 
 
-def batch_data(
+def batch_result(
     tissues: Tissues, model: FrozenModel, notices: list[str], name: str
-) -> dict[str, Any]:
-    data, drift = common_data(tissues, model, notices), _drift(tissues, model)
-    if drifted := [row["words"] for row in drift if row["drifted"]]:
-        data["warnings"].append(f"This batch has drifted from training in {', '.join(drifted)}.")
-    seen = [
-        t["tissue"] for t in tissues if any(f["code"].endswith("_in_training") for f in t["flags"])
-    ]
+) -> CohortResult:
+    result, drift = common_result(tissues, model, notices), _drift(tissues, model)
+    if drifted := [row.words for row in drift if row.drifted]:
+        result.warnings.append(f"This batch has drifted from training in {', '.join(drifted)}.")
+    seen = [t.tissue for t in tissues if any(f.code.endswith("_in_training") for f in t.flags)]
     if seen:
-        data["warnings"].append(
+        result.warnings.append(
             f"A patient, group, name or image of {listing(seen)} was in training, so these tissues "
             "are no independent test."
         )
     now = current_versions(model.scale)
     if any(model.versions[part] != now[part] for part in ("histoclips", "segmenter")):
-        data["notices"].append(
+        result.notices.append(
             f"The model was trained with histoclips {model.versions['histoclips']} and segmenter "
             f"{model.versions['segmenter']}; this run used "
             f"{now['histoclips']} and {now['segmenter']}."
         )
-    title = f"Batch {name}"
-    return data | {
-        "title": title,
-        "batch": name,
-        "drift": drift,
-        "performance": _validation(tissues, model),
-    }
+    performance = _validation(tissues, model)
+    return replace(result, title=f"Batch {name}", batch=name, drift=drift, performance=performance)

@@ -1,54 +1,53 @@
 """What a reader of a cohort's or a batch's figures must know first."""
 
-from typing import Any
-
 from histoclips.calling.caller import NOT_EVALUABLE
 from histoclips.classifiers.calibration import sets_needed
 from histoclips.cohort.config import Config
 from histoclips.errors import listing
 from histoclips.evaluation import confounding
 from histoclips.model.frozen import FrozenModel
+from histoclips.report.results import TissueResult
 
-Tissues = list[dict[str, Any]]
+Tissues = list[TissueResult]
 _FAILED_SHARE = 0.05  # of the tissues; fewer are left to their own flags
 
 
-def group_of(tissue: dict[str, Any], model: FrozenModel) -> str:
-    columns = tissue["columns"]
-    return columns.get(model.training.group_by) or columns.get("patient") or tissue["tissue"]
+def group_of(tissue: TissueResult, model: FrozenModel) -> str:
+    columns = tissue.columns
+    return columns.get(model.training.group_by) or columns.get("patient") or tissue.tissue
 
 
 def failed_tissues(tissues: Tissues) -> Tissues:
     """Those whose images were read, and gave no nuclei or doubtful ones."""
-    return [t for t in tissues if t["failures"] or (t["call"] == NOT_EVALUABLE and t["kinds"])]
+    return [t for t in tissues if t.failures or (t.call == NOT_EVALUABLE and t.kinds)]
 
 
 def segmentation_failure(tissues: Tissues) -> str | None:
     failed = failed_tissues(tissues)
     if len(failed) <= _FAILED_SHARE * len(tissues):
         return None
-    example = next((t["failures"][0] for t in failed if t["failures"]), "no nuclei were found")
+    example = next((t.failures[0] for t in failed if t.failures), "no nuclei were found")
     return (
         f"Segmentation seems to have failed in {len(failed)} of {len(tissues)} tissues "
-        f"({listing((t['tissue'] for t in failed), 4)}): for one, {example}. Do not rely on these "
+        f"({listing((t.tissue for t in failed), 4)}): for one, {example}. Do not rely on these "
         "figures. Look at the outlines, and check the scale and segmentation.illumination."
     )
 
 
-def _traits(tissue: dict[str, Any]) -> dict[str, str]:
-    size = next(iter(tissue["pixel_sizes"]), None)
+def _traits(tissue: TissueResult) -> dict[str, str]:
+    size = next(iter(tissue.pixel_sizes), None)
     values = (
-        tissue["n_nuclei"],
+        tissue.n_nuclei,
         f"{size:.3g}" if size else "unknown",
-        tissue["methods"],
-        tissue["kinds"],
+        tissue.methods,
+        tissue.kinds,
     )
-    return tissue["columns"] | dict(zip(confounding.MEASURED_TRAITS, map(str, values), strict=True))
+    return tissue.columns | dict(zip(confounding.MEASURED_TRAITS, map(str, values), strict=True))
 
 
 def _level_warnings(tissues: Tissues, level: float) -> list[str]:
     warnings = []
-    if unsupported := sum(not tissue["level_supported"] for tissue in tissues):
+    if unsupported := sum(not tissue.level_supported for tissue in tissues):
         warnings.append(
             f"The training cohort is too small to support error level {level:g} for {unsupported} "
             f"of these tissues. A call needs about {sets_needed(level)} training groups (patients) "
@@ -56,9 +55,7 @@ def _level_warnings(tissues: Tissues, level: float) -> list[str]:
         )
     rare: dict[str, float] = {}
     for tissue in tissues:
-        rare |= {
-            label: max(own, rare.get(label, 0)) for label, own in tissue["rare_levels"].items()
-        }
+        rare |= {label: max(own, rare.get(label, 0)) for label, own in tissue.rare_levels.items()}
     if rare:
         shares = " and ".join(f"{own:.0%} of {label}" for label, own in rare.items())
         warnings.append(
@@ -69,13 +66,11 @@ def _level_warnings(tissues: Tissues, level: float) -> list[str]:
 
 
 def cohort_warnings(tissues: Tissues, model: FrozenModel, config: Config) -> list[str]:
-    labelled = [t for t in tissues if t["label"] in model.caller.classes and t["n_nuclei"]]
-    warnings = confounding.duplicate_warnings(
-        {tissue["tissue"]: tissue["digests"] for tissue in tissues}
-    )
+    labelled = [t for t in tissues if t.label in model.caller.classes and t.n_nuclei]
+    warnings = confounding.duplicate_warnings({tissue.tissue: tissue.digests for tissue in tissues})
     warnings += confounding.confounding_warnings(
         [_traits(tissue) for tissue in labelled],
-        [tissue["label"] for tissue in labelled],
+        [tissue.label for tissue in labelled],
         [group_of(tissue, model) for tissue in labelled],
     )
     warnings += _level_warnings(tissues, config.calls.error_level)

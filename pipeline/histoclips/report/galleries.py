@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import Any
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from histoclips.report.gallery_squares import (
     region_galleries,
 )
 from histoclips.report.html import PALETTE
+from histoclips.report.results import Evidence, RegionScore, TissueResult
 from histoclips.report.views import Legend, View, Viewer, dots_view, score_map
 
 _MOST_VIEWS, _VIEW_BYTES = 6, 800_000
@@ -34,9 +34,10 @@ class Pictured:
     numbered: str = ""  # the label that the numbered regions are most like
 
 
-def _titles(data: dict[str, Any]) -> list[str]:
-    first, second = data["contrast"]
-    if len(data["classes"]) > 2:
+def _titles(result: TissueResult) -> list[str]:
+    assert result.contrast
+    first, second = result.contrast
+    if len(result.classes) > 2:
         return [f"Most like {second}", f"Most like {first}", "Typical of this tissue"]
     return [
         f"Most suspicious: most like {second}",
@@ -45,19 +46,20 @@ def _titles(data: dict[str, Any]) -> list[str]:
     ]
 
 
-def legend_of(data: dict[str, Any]) -> Legend:
+def legend_of(result: TissueResult) -> Legend:
     """The same for every tissue of a model, so that their maps can be compared."""
-    usual = float(np.median(np.abs(np.concatenate(data["training_scores"]))))
-    colours = [PALETTE[data["classes"].index(label) % len(PALETTE)] for label in data["contrast"]]
+    assert result.evidence and result.contrast
+    usual = float(np.median(np.abs(np.concatenate(result.evidence.training_scores))))
+    colours = [PALETTE[result.classes.index(label) % len(PALETTE)] for label in result.contrast]
     return Legend(
         colours if len(set(colours)) == 2 else list(PALETTE[:2]), max(2 * usual, _LEAST_LIMIT)
     )
 
 
-def _crop_pictures(viewer: Viewer, data: dict[str, Any]) -> Pictured:
-    rows, pulls = data["nuclei"]["number"] - 1, data["nuclei"]["pull"]
+def _crop_pictures(viewer: Viewer, result: TissueResult, evidence: Evidence) -> Pictured:
+    rows, pulls = evidence.nuclei.rows, evidence.nuclei.pull
     order = np.argsort(pulls, kind="stable")
-    typical = np.argsort(data["nuclei"]["distance_from_typical"])
+    typical = np.argsort(evidence.nuclei.distance_from_typical)
     chosen = [
         order[::-1][: min(NUCLEI, (pulls > 0).sum())],
         order[: min(NUCLEI, (pulls < 0).sum())],
@@ -70,9 +72,11 @@ def _crop_pictures(viewer: Viewer, data: dict[str, Any]) -> Pictured:
         [Picture(f"#{row + 1}", image=images[row]) for row in rows[own].tolist()] for own in chosen
     )
     sheet = viewer.contact_sheet(
-        dict(zip(rows.tolist(), pictures.pull_colours(pulls, legend_of(data).colours), strict=True))
+        dict(
+            zip(rows.tolist(), pictures.pull_colours(pulls, legend_of(result).colours), strict=True)
+        )
     )
-    return Pictured([sheet], nuclei=dict(zip(_titles(data), galleries, strict=True)))
+    return Pictured([sheet], nuclei=dict(zip(_titles(result), galleries, strict=True)))
 
 
 def _shown_pictures(viewer: Viewer, ranked: list[int]) -> list[int]:
@@ -87,33 +91,38 @@ def _shown_pictures(viewer: Viewer, ranked: list[int]) -> list[int]:
 
 
 def _mapped_views(
-    viewer: Viewer, places: np.ndarray, foci: list[dict[str, Any]], data: dict[str, Any]
+    viewer: Viewer, places: np.ndarray, foci: list[RegionScore], result: TissueResult
 ) -> dict[int, View]:
     """By image, the most telling first."""
-    local, images = data["nuclei"]["local_score"], places[:, 0].astype(int)
+    evidence = result.evidence
+    assert evidence and evidence.nuclei.local_score is not None and result.score is not None
+    local, images = evidence.nuclei.local_score, places[:, 0].astype(int)
     ends = [local.argmax(), local.argmin()]
-    if data["score"] <= 0 and len(data["classes"]) > 2:
+    if result.score <= 0 and len(result.classes) > 2:
         ends.reverse()
-    ranked = [*(focus["image"] for focus in foci[:1]), *images[ends].tolist()]
-    left_out = set((data["left_out"] - 1).tolist())
+    ranked = [*(focus.image for focus in foci[:1]), *images[ends].tolist()]
+    left_out = set((evidence.left_out - 1).tolist())
     views = {index: viewer.view(index, left_out) for index in _shown_pictures(viewer, ranked)}
     for index, view in views.items():
-        view.foci = [focus["box"] for focus in foci if focus["image"] == index]
+        view.foci = [focus.box for focus in foci if focus.image == index]
         if (own := images == index).any():
-            view.map = score_map(places[own, 1:], local[own], view, legend_of(data))
+            view.map = score_map(places[own, 1:], local[own], view, legend_of(result))
     return views
 
 
-def _field_pictures(case: Case, viewer: Viewer, data: dict[str, Any]) -> Pictured:
-    nuclei, rows = data["nuclei"], data["nuclei"]["number"] - 1
+def _field_pictures(
+    case: Case, viewer: Viewer, result: TissueResult, evidence: Evidence
+) -> Pictured:
+    assert result.contrast and evidence.nuclei.local_score is not None
+    nuclei, rows = evidence.nuclei, evidence.nuclei.rows
     places, areas = case.measured.array(PLACES)[rows], case.measured.values[rows, 0]
-    foci = [region for region in data["regions"] if region["unlike"]]
-    views, images = _mapped_views(viewer, places, foci, data), places[:, 0].astype(int)
+    foci = [region for region in evidence.regions if region.unlike]
+    views, images = _mapped_views(viewer, places, foci, result), places[:, 0].astype(int)
     diameters = np.array([viewer.diameter(index) for index in range(images.max() + 1)])[images]
     spots = Spots(places, diameters, views)
     # Of several labels none is the suspicious one, but a focus is what to look at.
-    numbered = int(len(data["classes"]) > 2 and any(focus["score"] < 0 for focus in foci))
-    of_regions = region_galleries(spots, nuclei["local_score"], numbered)
+    numbered = int(len(result.classes) > 2 and any(focus.score < 0 for focus in foci))
+    of_regions = region_galleries(spots, evidence.nuclei.local_score, numbered)
     of_nuclei = nucleus_galleries(spots, nuclei, areas, viewer.segmented.outlines)
     shown = list(chain(*of_regions, *of_nuclei))
     for index, view in views.items():
@@ -124,33 +133,37 @@ def _field_pictures(case: Case, viewer: Viewer, data: dict[str, Any]) -> Picture
     first = next(iter(views.values()))
     return Pictured(
         list(views.values()),
-        dict(zip(_titles(data), of_regions, strict=True)),
-        dict(zip(_titles(data), of_nuclei, strict=True)),
+        dict(zip(_titles(result), of_regions, strict=True)),
+        dict(zip(_titles(result), of_nuclei, strict=True)),
         [
             f"{side * first.diameter * (first.units_per_pixel or 1):.0f} {first.unit}"
             for side in (REGION_DIAMETERS, NUCLEUS_DIAMETERS)
         ],
-        data["contrast"][1 - numbered],
+        result.contrast[1 - numbered],
     )
 
 
-def _table_pictures(case: Case, data: dict[str, Any]) -> Pictured:
-    places = case.measured.array(PLACES)[data["nuclei"]["number"] - 1]
+def _table_pictures(case: Case, result: TissueResult, evidence: Evidence) -> Pictured:
+    assert evidence.nuclei.local_score is not None
+    places = case.measured.array(PLACES)[evidence.nuclei.rows]
     placed = ~np.isnan(places).any(axis=1)
-    places, local = places[placed], data["nuclei"]["local_score"][placed]
+    places, local = places[placed], evidence.nuclei.local_score[placed]
     views = []
     for index, image in enumerate(np.unique(places[:, 0])[:_MOST_VIEWS]):
         own = places[:, 0] == image
-        views.append(dots_view(index, places[own, 1:], local[own], legend_of(data)))
+        views.append(dots_view(index, places[own, 1:], local[own], legend_of(result)))
     return Pictured(views)
 
 
-def tissue_pictures(case: Case, data: dict[str, Any]) -> Pictured:
+def tissue_pictures(case: Case, result: TissueResult) -> Pictured:
+    evidence = result.evidence
     if case.segmented is None or case.model.scale is None:
-        return Pictured() if data["score"] is None else _table_pictures(case, data)
+        return Pictured() if evidence is None else _table_pictures(case, result, evidence)
     crops = case.config.input == "nuclei"
     reading = case.model.scale.reading(crops=crops, channel=case.config.segmentation.channel)
     viewer = Viewer(case.segmented, case.model.scale, case.tissue.sources, reading)
-    if data["score"] is None:
+    if evidence is None:
         return Pictured([viewer.view(index, set()) for index in _shown_pictures(viewer, [])])
-    return _crop_pictures(viewer, data) if crops else _field_pictures(case, viewer, data)
+    if crops:
+        return _crop_pictures(viewer, result, evidence)
+    return _field_pictures(case, viewer, result, evidence)

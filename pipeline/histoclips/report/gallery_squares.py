@@ -8,6 +8,7 @@ import numpy as np
 from histoclips.calling.local_scores import distinct_spots, in_tissue
 from histoclips.formats.rasters import Box
 from histoclips.report import pictures
+from histoclips.report.results import NucleusScores
 from histoclips.report.views import View
 
 _REGIONS, NUCLEI = 4, 8  # in a gallery
@@ -75,20 +76,21 @@ def region_galleries(spots: Spots, local: np.ndarray, numbered: int) -> list[lis
 
 
 def nucleus_galleries(
-    spots: Spots, nuclei: dict[str, np.ndarray], areas: np.ndarray, outlines: list[np.ndarray]
+    spots: Spots, nuclei: NucleusScores, areas: np.ndarray, outlines: list[np.ndarray]
 ) -> list[list[Picture]]:
     """A nucleus stands for a place only if it is of a fair size, and its neighbours agree."""
-    visible, local = spots.visible, nuclei["local_score"]
+    visible, local = spots.visible, nuclei.local_score
+    assert local is not None
     sized = visible[areas[visible] >= np.median(areas[visible])]
     lean = np.argsort(np.argsort(local))[sized] / len(local)
     choices = (
-        (nuclei["pull"], sized[lean >= 1 - _AGREEING]),
-        (-nuclei["pull"], sized[lean <= _AGREEING]),
-        (-nuclei["distance_from_typical"], visible),
+        (nuclei.pull, sized[lean >= 1 - _AGREEING]),
+        (-nuclei.pull, sized[lean <= _AGREEING]),
+        (-nuclei.distance_from_typical, visible),
     )
 
     def picture(k: int, view: View, box: Box) -> Picture:
-        number = nuclei["number"][k]
+        number = nuclei.number[k]
         return Picture(
             f"#{number}", view.id, box, pictures.svg_path([outlines[number - 1]], 0.5, 60)
         )

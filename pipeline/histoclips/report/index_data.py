@@ -1,7 +1,7 @@
 """The figures of a cohort's report, most of which a batch's has too."""
 
 from collections import Counter
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,48 +19,30 @@ from histoclips.report.cohort_warnings import (
     segmentation_failure,
 )
 from histoclips.report.methods_text import methods_paragraph
-from histoclips.report.tissue_data import model_data
+from histoclips.report.results import (
+    Coefficients,
+    CohortResult,
+    Figures,
+    ListedTissue,
+    ModelSummary,
+    TissueResult,
+    WeightedTerm,
+)
 from histoclips.report.wording import Glossary
 
-_LISTED = (
-    "tissue",
-    "key",
-    "label",
-    "columns",
-    "call",
-    "predicted",
-    "probability",
-    "candidates",
-    "n_nuclei",
-)
-_BULKY = {
-    "drivers",
-    "nuclei",
-    "regions",
-    "left_out",
-    "training_scores",
-    "findings",
-    "sentences",
-    "model",
-    "files",
-}
 _SHOWN = 12
 
 
-def brief(tissue: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in tissue.items() if name not in _BULKY}
-
-
-def _doubt(tissue: dict[str, Any]) -> tuple[int, float]:
+def _doubt(tissue: TissueResult) -> tuple[int, float]:
     """Sorts the cases that most need a look to the top."""
-    disagrees = tissue["label"] in tissue["classes"] and tissue["label"] != tissue["call"]
-    reasons = [tissue["call"] == NOT_EVALUABLE, tissue["call"] == INDETERMINATE, disagrees]
-    return [*reasons, bool(tissue["flags"]), True].index(True), max(tissue["probabilities"] or [0])
+    disagrees = tissue.label in tissue.classes and tissue.label != tissue.call
+    reasons = [tissue.call == NOT_EVALUABLE, tissue.call == INDETERMINATE, disagrees]
+    return [*reasons, bool(tissue.flags), True].index(True), max(tissue.probabilities or [0])
 
 
-def common_data(tissues: Tissues, model: FrozenModel, notices: list[str]) -> dict[str, Any]:
+def common_result(tissues: Tissues, model: FrozenModel, notices: list[str]) -> CohortResult:
     config, classes = Config.from_settings(model.settings), model.caller.classes
-    calls = Counter(t["call"] for t in tissues)
+    calls = Counter(t.call for t in tissues)
     listed = classes[::-1] if len(classes) == 2 else classes
     renamed = [
         column for column in probability_columns(classes) if column.startswith("probability_of_")
@@ -70,32 +52,26 @@ def common_data(tissues: Tissues, model: FrozenModel, notices: list[str]) -> dic
             *notices,
             f"probability_low and probability_high are an interval, so see {listing(renamed)}.",
         ]
-    methods = sorted({method for tissue in tissues for method in tissue["methods"]})
-    flags = [flag for tissue in tissues for flag in tissue["flags"]]
-    return {
-        "use": "Research use only",
-        "synthetic": config.synthetic,
-        "classes": classes,
-        "calls": {call: calls[call] for call in (*listed, INDETERMINATE, NOT_EVALUABLE)},
-        "flags": Counter(flag["code"].partition(":")[0] for flag in flags),
-        "failure": segmentation_failure(tissues),
-        "warnings": cohort_warnings(tissues, model, config),
-        "images": model.scale and model.scale.describe(),
-        "notices": list(dict.fromkeys([*notices, *(n for t in tissues for n in t["notices"])])),
-        "skipped": [flag["message"] for flag in flags if flag["code"].startswith("skipped:")],
-        "not_evaluable": [
-            tissue["tissue"] for tissue in tissues if tissue["call"] == NOT_EVALUABLE
-        ],
-        "tissues": [
-            {key: tissue[key] for key in _LISTED} | {"flags": [f["code"] for f in tissue["flags"]]}
-            for tissue in sorted(tissues, key=_doubt)
-        ],
-        "model": model_data(model),
-        "methods": methods_paragraph(model, config, methods),
-    }
+    methods = sorted({method for tissue in tissues for method in tissue.methods})
+    flags = [(tissue.tissue, flag) for tissue in tissues for flag in tissue.flags]
+    return CohortResult(
+        synthetic=config.synthetic,
+        classes=classes,
+        calls={call: calls[call] for call in (*listed, INDETERMINATE, NOT_EVALUABLE)},
+        flags=Counter(flag.code.partition(":")[0] for _, flag in flags),
+        failure=segmentation_failure(tissues),
+        warnings=cohort_warnings(tissues, model, config),
+        images=model.scale.describe() if model.scale else None,
+        notices=list(dict.fromkeys([*notices, *(n for t in tissues for n in t.notices)])),
+        skipped=[f"{name}: {f.message}" for name, f in flags if f.code.startswith("skipped:")],
+        not_evaluable=[tissue.tissue for tissue in tissues if tissue.call == NOT_EVALUABLE],
+        tissues=[ListedTissue.of(tissue) for tissue in sorted(tissues, key=_doubt)],
+        model=ModelSummary.of(model, model.caller.shares),
+        methods=methods_paragraph(model, config, methods),
+    )
 
 
-def _coefficients(model: FrozenModel) -> dict[str, Any]:
+def _coefficients(model: FrozenModel) -> Coefficients:
     """Each term's weight: its sign, and how much it moves the score among training tissues.
 
     With more than two labels, each term is shown for the pair in which it weighs most.
@@ -106,21 +82,25 @@ def _coefficients(model: FrozenModel) -> dict[str, Any]:
     strongest = np.abs(by_pair).argmax(axis=0)
     weights = np.take_along_axis(by_pair, strongest[None], axis=0)[0]
     terms = ranked_terms(weights)
-    return {
-        "names": glossary.names,
-        "weights": weights.round(4),
-        "used": len(terms),
-        "possible": p * (p + 3) // 2,
-        "leading": [
-            {"words": glossary.term(t.kind, t.features), "weight": weights[t.row, t.column]}
-            | {"labels": [caller.classes[code] for code in pairs[strongest[t.row, t.column]]]}
-            for t in terms[:_SHOWN]
-        ],
-    }
+    leading = [
+        WeightedTerm(
+            glossary.term(term.kind, term.features),
+            weights[term.row, term.column],
+            [caller.classes[code] for code in pairs[strongest[term.row, term.column]]],
+        )
+        for term in terms[:_SHOWN]
+    ]
+    return Coefficients(glossary.names, weights.round(4), len(terms), p * (p + 3) // 2, leading)
 
 
-def cohort_data(
-    tissues: Tissues, model: FrozenModel, notices: list[str], performance: dict[str, Any]
-) -> dict[str, Any]:
-    own = {"title": "Training cohort", "batch": None, "performance": performance}
-    return common_data(tissues, model, notices) | own | {"coefficients": _coefficients(model)}
+def cohort_result(
+    tissues: Tissues,
+    model: FrozenModel,
+    notices: list[str],
+    performance: Figures,
+    batches: dict[str, str],
+) -> CohortResult:
+    result = common_result(tissues, model, notices)
+    return replace(
+        result, performance=performance, coefficients=_coefficients(model), batches=batches
+    )

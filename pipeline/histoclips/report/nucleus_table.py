@@ -1,28 +1,27 @@
 """A row for each of a tissue's nuclei: its features, and its part in the score."""
 
-from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
 from histoclips.errors import InputError
 from histoclips.features.measured import Measured
 from histoclips.features.space import JoinedSpace
+from histoclips.report.results import NucleusScores
 
 SCORES = ("pull", "local_score", "region_score")
 
 
 def nucleus_table(
-    measured: Measured, space: JoinedSpace, scored: Mapping[str, Any] | None
+    measured: Measured, space: JoinedSpace, scored: NucleusScores | None
 ) -> dict[str, np.ndarray]:
-    """`scored` is the `nuclei` of the tissue's figures. One that was left out has NaN for those."""
+    """A nucleus that was left out has NaN for its scores."""
     table: dict[str, np.ndarray] = {}
     if len(measured.values):
         with suppress(InputError):  # the tissue's flags say what is missing
             table |= zip(space.names, space.matrix(measured).T, strict=True)
     for name in SCORES:
-        if scored and name in scored:
+        if scored and (scores := getattr(scored, name)) is not None:
             table[name] = np.full(len(measured.values), np.nan)
-            table[name][np.array(scored["number"]) - 1] = np.array(scored[name], float)
+            table[name][scored.rows] = scores
     return table

@@ -1,6 +1,6 @@
 """What every rule runs:  python -m histoclips.steps STEP --job FILE --log FILE [--NAME PATH...].
 
-Each further option is an argument of the step's `run`. `--job` is the file that holds its settings.
+A step's `run` takes the job that the file `--job` describes, the workspace, and the other options.
 """
 
 import argparse
@@ -11,16 +11,20 @@ import signal
 import sys
 import time
 import traceback
+from collections.abc import Callable
 from contextlib import redirect_stderr, redirect_stdout, suppress
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from histoclips.crashes import supervised
 from histoclips.errors import InputError, MachineError
-from histoclips.files import read_json, write_text
+from histoclips.files import read_json, typed, write_text
 from histoclips.layout import FAILURE_SUFFIX
 from histoclips.threads import hold_threads
+
+if TYPE_CHECKING:
+    from histoclips.steps.workspace import Workspace
 
 _DECODING_STEPS = ("survey", "nuclei", "report")
 
@@ -32,19 +36,27 @@ def _peak_megabytes() -> float:
 
 def _paths(function: Any, options: list[str]) -> dict[str, Any]:
     parser = argparse.ArgumentParser(allow_abbrev=False)
-    for name, parameter in list(inspect.signature(function).parameters.items())[1:]:
+    for name, parameter in list(inspect.signature(function).parameters.items())[2:]:
         count = {Path: None, list[Path]: "*"}.get(parameter.annotation, "?")
         parser.add_argument(f"--{name.replace('_', '-')}", type=Path, nargs=count, required=True)
     return vars(parser.parse_args(options))
 
 
-def _run(step: str, job: Path, options: list[str], started: float) -> None:
-    run, settings = import_module(f"histoclips.steps.{step}").run, read_json(job)
+def _run(step: str, workspace: "Workspace", options: list[str], started: float) -> None:
+    from histoclips.steps.jobs import Description  # NumPy must not load before `hold_threads`
+
+    run = import_module(f"histoclips.steps.{step}").run
+    description = typed(Description, read_json(workspace.description))
+    job = typed(run.__annotations__["job"], description.job)
     ready = time.time()
-    run(settings, **_paths(run, options))
-    if read_json(job) != settings:
-        # A job that outlived its run on a cluster must not pass for the next run's.
-        raise InputError(f"{job} changed while its job ran. Run again.")
+    if description.makes:
+        workspace.records.path(description.makes).unlink(missing_ok=True)
+    run(job, workspace, **_paths(run, options))
+    workspace.confirm_run()
+    if description.makes:
+        workspace.records.write(description.makes, description.outputs)
+    else:
+        workspace.description.with_suffix(".done").touch()
     timing = f"start-up {ready - started:.3f} s, work {time.time() - ready:.3f} s"
     print(f"{timing}, peak {_peak_megabytes():.0f} MB")
 
@@ -69,7 +81,7 @@ def _record_failure(log: Path, cause: str) -> None:
         print(cause, file=sys.stderr)
 
 
-def _run_logged(step: str, job: Path, log: Path, options: list[str], started: float) -> int:
+def _run_logged(action: Callable[[], None], log: Path) -> int:
     try:
         log.with_suffix(FAILURE_SUFFIX).unlink(missing_ok=True)
         log.parent.mkdir(parents=True, exist_ok=True)
@@ -79,7 +91,7 @@ def _run_logged(step: str, job: Path, log: Path, options: list[str], started: fl
             redirect_stderr(stream),
         ):
             try:
-                _run(step, job, options, started)
+                action()
             except Exception as error:
                 with suppress(OSError):
                     print(error if isinstance(error, InputError) else traceback.format_exc())
@@ -95,17 +107,22 @@ def main() -> int:
     started, parser = time.time(), argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
     parser.add_argument("step")
     parser.add_argument("--job", type=Path, required=True)
+    parser.add_argument("--results", type=Path, required=True)
     parser.add_argument("--log", type=Path, required=True)
     parser.add_argument("--threads", type=int, default=1)
     given, options = parser.parse_known_args()
     hold_threads(given.threads)
     job, log = given.job.absolute(), given.log.absolute()
-    os.environ["HISTOCLIPS_WORK"] = str(
-        next((p for p in job.parents if p.name == "work"), job.parent)
-    )
+    os.environ["HISTOCLIPS_WORK"] = str(given.results.absolute() / "work")
+
+    def action() -> None:
+        from histoclips.steps.workspace import Workspace
+
+        _run(given.step, Workspace.of(given.results, job, given.threads), options, started)
+
     if given.step not in _DECODING_STEPS:
-        return _run_logged(given.step, job, log, options, started)
-    if (code := supervised(lambda: _run_logged(given.step, job, log, options, started))) < 0:
+        return _run_logged(action, log)
+    if (code := supervised(lambda: _run_logged(action, log))) < 0:
         cause = (
             "was killed, perhaps for lack of memory. Give it more, or run fewer jobs at once"
             if -code == signal.SIGKILL

@@ -1,93 +1,60 @@
 """Segment and measure a share of the tissues, or read their tables."""
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from histoclips.cohort.config import Segmentation, Table
-from histoclips.cohort.tissues import Source
 from histoclips.features.from_tables import TableMeasurer
+from histoclips.features.measured import Measured
 from histoclips.features.neighbourhood import describe_surroundings
-from histoclips.files import read_json, write_json
-from histoclips.nuclei.outline_files import write_outlines
 from histoclips.nuclei.segmented import Segmented
-from histoclips.slides.scale import Scale
-from histoclips.steps.stamps import digest, make_once
+from histoclips.steps.jobs import Measuring, NucleiJob, PlannedTissue
+from histoclips.steps.store import NucleiStore
+from histoclips.steps.workspace import Workspace
 
 
-@dataclass(frozen=True)
-class _Work:
-    """For one tissue."""
+def _keep(found: Segmented | Measured, planned: PlannedTissue, path: Path) -> None:
+    """Decoders can pass off a failing disk as a damaged file, so a skipped one is read again."""
+    planned.confirm_inputs(reread=bool(found.skipped))
 
-    job: dict[str, Any]
-    tissue: dict[str, Any]
-    scale: Scale | None
-    segmented: Path
-    measured: Path
-    outlines: Path
+    def portable(text: str) -> str:
+        for file in planned.inputs:
+            text = text.replace(str(file.path), file.path.name)
+        return text
 
-    @property
-    def sources(self) -> list[Source]:
-        return [Source.from_json(source) for source in self.tissue["sources"]]
+    found.skipped = {name: portable(cause) for name, cause in found.skipped.items()}
+    found.notices = list(map(portable, found.notices))
+    found.save(path)
 
-    def segment(self) -> None:
-        from histoclips.nuclei.tissue_segmenter import TissueSegmenter
 
-        assert self.scale is not None
-        settings = Segmentation(**self.job["segment"]["settings"])
-        crops = self.job["segment"]["crops"]
-        found = TissueSegmenter(
-            settings, self.scale, crops, describe=describe_surroundings
-        ).segment(self.sources)
-        print(
-            f"{len(found.nuclei)} nuclei from {len(found.pictures)} images",
-            *found.skipped.values(),
-            sep="\n",
+def _from_tables(settings: Measuring, planned: PlannedTissue, store: NucleiStore) -> None:
+    assert settings.table is not None
+    sample = settings.segmentation.max_nuclei, settings.segmentation.seed
+    measurer = TableMeasurer(settings.table, settings.representations, *sample, settings.required)
+    measured = measurer.measure(planned.tissue.sources, planned.tissue.name)
+    _keep(measured, planned, store.measured(planned.measured))
+
+
+def _from_images(settings: Measuring, planned: PlannedTissue, store: NucleiStore) -> None:
+    from histoclips.features.from_images import measure_images  # tables have no need of Numba
+    from histoclips.nuclei.tissue_segmenter import TissueSegmenter
+
+    assert store.scale is not None
+    if (path := store.segmented(planned.segmented)).exists():
+        segmented = Segmented.load(path)
+    else:
+        segmenter = TissueSegmenter(
+            settings.segmentation, store.scale, settings.crops, describe=describe_surroundings
         )
-        write_outlines(self.outlines, found)
-        found.save(self.segmented)
-
-    def measure(self) -> None:
-        settings = self.job["measure"]
-        if self.scale is None:
-            measurer = TableMeasurer(
-                Table(**settings["table"]),
-                settings["representations"],
-                settings["cap"],
-                settings["seed"],
-                settings["required"],
-            )
-            measured = measurer.measure(self.sources, self.tissue["name"])
-        else:
-            from histoclips.features.from_images import (
-                measure_images,  # tables have no need of Numba
-            )
-
-            measured = measure_images(
-                Segmented.load(self.segmented), self.scale, settings["representations"]
-            )
-        measured.skipped |= self.tissue["missing"]
-        measured.save(self.measured)
+        segmented = segmenter.segment(planned.tissue.sources)
+        _keep(segmented, planned, path)
+        print(f"segmented {planned.tissue.key}", *segmented.skipped.values(), sep="\n")
+    measured = measure_images(segmented, store.scale, settings.representations)
+    measured.save(store.measured(planned.measured))
 
 
-def run(
-    job: dict[str, Any],
-    scale: Path | None,
-    segmented: Path,
-    measured: Path,
-    outlines: Path,
-    stamps: Path,
-    done: Path,
-) -> None:
-    decided = read_json(scale) if scale else None
-    made = {}
-    for tissue in job["tissues"]:
-        key = tissue["key"]
-        files = segmented / f"{key}.npz", measured / f"{key}.npz", outlines / key
-        work = _Work(job, tissue, decided and Scale(**decided), *files)
-        nuclei_from = digest(job["segment"], decided, tissue["sources"])
-        if decided:
-            make_once(stamps / f"{key}.segment", nuclei_from, [work.segmented], work.segment)
-        made[key] = digest(job["measure"], nuclei_from, tissue["name"], tissue["missing"])
-        make_once(stamps / f"{key}.measure", made[key], [work.measured], work.measure)
-    write_json(done, made)
+def run(job: NucleiJob, workspace: Workspace, scale: Path | None) -> None:
+    store = NucleiStore.open(workspace.results, scale)
+    for planned in job.tissues:
+        segmented = not scale or store.segmented(planned.segmented).exists()
+        if not (segmented and store.measured(planned.measured).exists()):
+            (_from_images if scale else _from_tables)(job.settings, planned, store)
+            print(f"measured {planned.tissue.key}")

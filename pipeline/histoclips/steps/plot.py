@@ -1,16 +1,19 @@
 """Gather the simulation study into its table and figures."""
 
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from histoclips.files import read_json, write_bytes, write_csv
 from histoclips.paper import figures
 from histoclips.report.figures import rendered
+from histoclips.steps.jobs import PlotJob
+from histoclips.steps.workspace import Workspace
 
 
-def run(job: dict[str, Any], errors: list[Path], table: Path, pictures: list[Path]) -> None:
+def run(
+    job: PlotJob, workspace: Workspace, errors: list[Path], table: Path, pictures: list[Path]
+) -> None:
     rows = [row for part in errors for row in read_json(part)]
     frame = pd.DataFrame(rows)
     drawn = {f"scenario{k}": figures.scenario_figure(frame, k) for k in (1, 2, 3)}

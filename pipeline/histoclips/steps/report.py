@@ -1,13 +1,11 @@
 """Classify a share of the tissues, and write their reports."""
 
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
-from typing import Any
 
 from histoclips.calling.caller import Caller
 from histoclips.cohort.config import Config
-from histoclips.cohort.tissues import Source, Tissue
 from histoclips.features.measured import Measured
 from histoclips.files import read_json, to_json, write_text
 from histoclips.model.file import load_model, load_part
@@ -15,11 +13,13 @@ from histoclips.model.frozen import FrozenModel
 from histoclips.nuclei.outline_files import write_outlines
 from histoclips.nuclei.segmented import Segmented
 from histoclips.report.case import Case
-from histoclips.report.index_data import brief
 from histoclips.report.nucleus_table import nucleus_table
-from histoclips.report.tissue_data import tissue_data
-from histoclips.report.tissue_page import small_pictures, tissue_page
-from histoclips.steps.stamps import digest, make_once, report_request
+from histoclips.report.stored_result import StoredResult
+from histoclips.report.tissue_data import tissue_result
+from histoclips.report.tissue_page import tissue_page
+from histoclips.steps.jobs import PlannedTissue, Reporting, ReportJob
+from histoclips.steps.store import NucleiStore
+from histoclips.steps.workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,6 @@ class _Judge:
     """Who scores a tissue, and which of its nuclei if not all."""
 
     caller: Caller
-    id: str
     chosen: list[int] | None = None
 
 
@@ -42,63 +41,58 @@ def _held_out(splits: Path, fold_models: list[Path]) -> dict[str, tuple[Path, li
     }
 
 
-def _write(
-    job: dict[str, Any],
-    entry: dict[str, Any],
-    model: FrozenModel,
-    judge: _Judge,
-    folders: dict[str, Path],
-) -> None:
-    sources, key = [Source.from_json(source) for source in entry["sources"]], entry["key"]
-    tissue = Tissue(entry["name"], entry["label"], entry["columns"], sources)
-    measured = Measured.load(folders["measured"] / f"{key}.npz")
-    segmented = Segmented.load(folders["segmented"] / f"{key}.npz") if model.scale else None
-    config, batch = Config.from_settings(model.settings), job["batch"]
-    config.calls.prevalence = (
-        None if batch is None else job["prevalence"] or config.calls.prevalence
-    )
-    assessment = judge.caller.assess(measured, config.calls, judge.chosen)
-    if batch is not None:
-        assessment.flags.extend(model.training.overlap_flags(tissue, measured))
-    case = Case(tissue, measured, segmented, assessment, judge.caller, model, config, batch)
-    data = tissue_data(case)
-    write_text(folders["pages"] / f"{key}.html", tissue_page(case, data))
-    write_text(folders["pages"] / f"{key}.json", to_json(data | small_pictures(segmented)))
-    if segmented:
-        table = nucleus_table(measured, judge.caller.space, data.get("nuclei"))
-        write_outlines(folders["outlines"] / key, segmented, table)
+@dataclass(frozen=True)
+class _Writer:
+    settings: Reporting
+    workspace: Workspace
+    model: FrozenModel
+    store: NucleiStore
+
+    def _case(self, planned: PlannedTissue, judge: _Judge) -> Case:
+        tissue, model, batch = planned.tissue, self.model, self.settings.batch
+        measured = Measured.load(self.store.measured(planned.measured))
+        measured.skipped |= tissue.missing
+        segmented = Segmented.load(self.store.segmented(planned.segmented)) if model.scale else None
+        config = Config.from_settings(model.settings)
+        prevalence = self.settings.prevalence or config.calls.prevalence
+        config.calls.prevalence = None if batch is None else prevalence
+        assessment = judge.caller.assess(measured, config.calls, judge.chosen)
+        if batch is not None:
+            assessment.flags.extend(model.training.overlap_flags(tissue, measured))
+        return Case(tissue, measured, segmented, assessment, judge.caller, model, config, batch)
+
+    def write(self, planned: PlannedTissue, judge: _Judge) -> None:
+        case = self._case(planned, judge)
+        result = tissue_result(case)
+        html = tissue_page(case, result)
+        if case.segmented:
+            planned.confirm_inputs()  # the page's close views are read from the images
+        self.workspace.confirm_run()
+        files = planned.page_files(self.settings.place)
+        stored, page, figures, outlines = (self.workspace.results / file for file in files)
+        write_text(page, html)
+        write_text(figures, to_json(result.figures()))
+        scores = result.evidence.nuclei if result.evidence else None
+        if case.segmented:
+            table = nucleus_table(case.measured, judge.caller.space, scores)
+            write_outlines(outlines, case.segmented, table)
+        names = map(self.store.file_name, (planned.segmented, planned.measured))
+        StoredResult(result, *names).save(stored)
+        self.workspace.records.write(planned.page, files)
 
 
 def run(
-    job: dict[str, Any],
-    model: Path,
-    splits: Path | None,
-    fold_models: list[Path],
-    segmented: Path,
-    measured: Path,
-    stamps: Path,
-    pages: Path,
-    outlines: Path,
-    done: Path,
+    job: ReportJob, workspace: Workspace, model: Path, splits: Path | None, fold_models: list[Path]
 ) -> None:
     frozen, load_fold = load_model(model), cache(load_part)
     held_out = _held_out(splits, fold_models) if splits else {}
-    folders = {"segmented": segmented, "measured": measured, "pages": pages, "outlines": outlines}
-    briefs = []
-    for entry in job["tissues"]:
-        key, judge = entry["key"], _Judge(frozen.caller, frozen.id)
-        if entry["name"] in held_out:
-            file, chosen = held_out[entry["name"]]
-            judge = _Judge(*load_fold(file), chosen)
-        nuclei_from = (stamps / f"{key}.measure").read_text()
-        scored_from = digest(nuclei_from, frozen.id, judge.id, judge.chosen)
-        made_from = report_request(job, entry) + scored_from
-        outputs = [pages / f"{key}.html", pages / f"{key}.json"]
-        make_once(
-            stamps / f"{key}.report",
-            made_from,
-            outputs,
-            partial(_write, job, entry, frozen, judge, folders),
-        )
-        briefs.append(brief(read_json(outputs[1])))
-    write_text(done, to_json(briefs))
+    writer = _Writer(job.settings, workspace, frozen, NucleiStore(workspace.results, frozen.scale))
+    for planned in job.tissues:
+        if workspace.records.stands(planned.page):  # an earlier attempt got this far
+            continue
+        judge = _Judge(frozen.caller)
+        if planned.tissue.name in held_out:
+            file, chosen = held_out[planned.tissue.name]
+            judge = _Judge(load_fold(file)[0], chosen)
+        writer.write(planned, judge)
+        print(f"reported {planned.tissue.key}")

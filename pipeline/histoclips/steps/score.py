@@ -1,21 +1,23 @@
 """Gather the held-out predictions into tables and curves."""
 
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from histoclips.calling import columns
 from histoclips.evaluation import metrics
 from histoclips.files import read_json, write_bytes, write_csv, write_json
-from histoclips.steps.training import load_dataset, load_splits
+from histoclips.steps.jobs import TrainingJob
+from histoclips.steps.store import NucleiStore
+from histoclips.steps.training import load_cohort, load_dataset, load_splits
+from histoclips.steps.workspace import Workspace
 
 
-def _paper_figure(job: dict[str, Any], cohort: Path, measured: Path, splits: Path) -> bytes:
+def _paper_figure(job: TrainingJob, cohort: Path, store: NucleiStore, splits: Path) -> bytes:
     from histoclips.paper.components import paper_figure
     from histoclips.report.figures import rendered
 
-    dataset, split = load_dataset(job, cohort, measured), load_splits(splits)[0]
+    dataset, split = load_dataset(job, cohort, store), load_splits(splits)[0]
     projection = dataset.project(list(dataset.members))
     everything = projection.select(dict.fromkeys(dataset.members))
     training, test = (projection.select(split.roles[role]).sets for role in ("training", "test"))
@@ -27,9 +29,10 @@ def _paper_figure(job: dict[str, Any], cohort: Path, measured: Path, splits: Pat
 
 
 def run(
-    job: dict[str, Any],
+    job: TrainingJob,
+    workspace: Workspace,
     cohort: Path,
-    measured: Path,
+    scale: Path | None,
     splits: Path,
     parts: list[Path],
     predictions: Path,
@@ -39,11 +42,11 @@ def run(
     paper_table: Path | None,
     paper_figure: Path | None,
 ) -> None:
-    contents, classes = [read_json(part) for part in parts], job["classes"]
+    contents, classes = [read_json(part) for part in parts], job.classes
     rows = [row for content in contents for row in content["rows"]]
     table = pd.DataFrame(rows)
     final = table[table["method"] == "final"]
-    groups = {tissue["name"]: tissue["group"] for tissue in read_json(cohort)["tissues"]}
+    groups = {tissue.name: tissue.group for tissue in load_cohort(cohort)}
     figures = metrics.curves(final, classes) | {
         "summary": metrics.summarise(table, groups, classes),
         "by_class": metrics.by_class(final, groups, classes),
@@ -54,7 +57,8 @@ def run(
     if paper_table and paper_figure:
         wrong = figures["paper_table"] = metrics.misclassified_sets(table)
         write_csv(paper_table, list(wrong[0]), wrong)
-        write_bytes(paper_figure, _paper_figure(job, cohort, measured, splits))
+        store = NucleiStore.open(workspace.results, scale)
+        write_bytes(paper_figure, _paper_figure(job, cohort, store, splits))
     written = (row | {"candidates": ";".join(row["candidates"] or [])} for row in rows)
     write_csv(
         predictions,

@@ -1,17 +1,17 @@
 """Decide what the cohort's images are, and their scale."""
 
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
-from histoclips.cohort.config import Segmentation
-from histoclips.cohort.tissues import Source
 from histoclips.files import write_json
 from histoclips.nuclei.survey import survey_scale
+from histoclips.steps.jobs import SurveyJob
+from histoclips.steps.workspace import Workspace
 
 
-def run(job: dict[str, Any], scale: Path) -> None:
-    sources = [Source.from_json(source) for source in job["sources"]]
-    decided = survey_scale(sources, Segmentation(**job["settings"]), crops=job["crops"])
+def run(job: SurveyJob, workspace: Workspace, scale: Path, basis: Path) -> None:
+    decided = survey_scale(job.sources, job.settings, crops=job.crops)
+    for file in job.inputs:
+        file.confirm()
     print(decided.describe())
-    write_json(scale, asdict(decided))
+    write_json(scale, decided)
+    write_json(basis, job.basis)

@@ -1,26 +1,43 @@
-"""Taking over a results folder of the first release."""
+"""Taking over a results folder of an earlier release."""
 
-import shutil
 from pathlib import Path
 
 from histoclips import layout
+from histoclips.files import remove
 
-_KEPT = ("predictions.csv", "reports", "outlines", "evaluation", "model/coefficients.csv")
-_OLD_JOBS = ("segment", "measure")
+_KEPT = (
+    "predictions.csv",
+    "reports",
+    "outlines",
+    "evaluation",
+    "model/coefficients.csv",
+    "simulations",
+)
+# By release: where its results are kept, and the working folders that only it has.
+_RELEASES = {
+    layout.EARLIER: ("jobs/segment", "jobs/measure"),
+    f"{layout.EARLIER}/0.2": ("done", "stamps"),
+}
 
 
-def take_over(results: Path, places: list[str]) -> str | None:
-    """Moves its tables and reports aside, since a run would replace them. Returns a notice."""
-    if not any((results / f"work/{place}jobs/measure").is_dir() for place in places):
-        return None
-    for place in places:
-        for name in _KEPT:
-            old, kept = results / place / name, results / layout.EARLIER / place / name
-            if old.exists() and not kept.exists():
-                kept.parent.mkdir(parents=True, exist_ok=True)
-                old.rename(kept)
-    # Last, so that a run that is killed on the way finds the folder still to be taken over.
-    for place in places:
-        for step in _OLD_JOBS:
-            shutil.rmtree(results / f"work/{place}jobs/{step}", ignore_errors=True)
-    return f"The earlier release's tables and reports are kept in {results / layout.EARLIER}."
+def take_over(results: Path, places: list[str]) -> list[str]:
+    """Moves its tables and reports aside, since a run would replace them. Returns notices."""
+    notices = []
+    for home, own in _RELEASES.items():
+        marks = [results / f"work/{place}{name}" for name in own for place in places]
+        if not any(mark.is_dir() for mark in marks):
+            continue
+        for place in places:
+            for name in _KEPT:
+                old, kept = results / place / name, results / home / place / name
+                if old.exists() and not kept.exists():
+                    kept.parent.mkdir(parents=True, exist_ok=True)
+                    old.rename(kept)
+            if place:
+                for name in ("segmented", "measured"):
+                    remove(results / f"work/{place}{name}")
+        # Last, so that a run that is killed on the way finds the folder still to be taken over.
+        for mark in marks:
+            remove(mark)
+        notices.append(f"The earlier release's tables and reports are kept in {results / home}.")
+    return notices

@@ -1,14 +1,18 @@
 """All use of Snakemake beyond its documented interface. pyproject.toml pins its version."""
 
 import io
+import re
 import threading
 from argparse import Namespace
+from collections.abc import Callable
 from contextlib import redirect_stderr
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from histoclips.errors import InputError
+
+_STEP_IN_COMMAND = re.compile(r"-m histoclips\.steps (\w+)")
 
 
 def _parsed(argv: list[str]) -> tuple[Any, Namespace]:
@@ -50,8 +54,6 @@ class Invocation:
     config_files: list[Path]
     overrides: dict[str, Any]
     directory_given: bool
-    touch_only: bool
-    targets: list[str]
 
     @classmethod
     def of(cls, workflow: Any) -> "Invocation":
@@ -61,26 +63,96 @@ class Invocation:
             [Path(file) for file in workflow.config_settings.configfiles],
             dict(workflow.config_settings.config),
             workflow.overwrite_workdir is not None,
-            bool(workflow.executor_plugin and workflow.touch),
-            list(workflow.dag_settings.targets) if workflow.dag_settings else [],
         )
 
 
-def keep_one_timer(workflow: Any) -> None:
+def keep_one_timer() -> None:
     """Every finished job starts one more endless chain of timers (snakemake/snakemake#3804).
 
     A slide is a job of its own, and a thousand chains would use up a login node's threads.
     """
-    scheduler, pending = workflow.scheduler, threading.Lock()
+    from snakemake.scheduling.job_scheduler import JobScheduler
 
-    def wake() -> None:
-        pending.release()
-        scheduler._open_jobs.release()
+    pending = threading.Lock()
 
-    def wake_after(delay: float) -> None:
+    def wake_after(scheduler: Any, delay: float) -> None:
+        def wake() -> None:
+            pending.release()
+            scheduler._open_jobs.release()
+
         if pending.acquire(blocking=False):
             timer = threading.Timer(delay, wake)
             timer.daemon = True  # or the finished run would wait for it
             timer.start()
 
-    scheduler._schedule_reevalutation = wake_after
+    JobScheduler._schedule_reevalutation = wake_after
+
+
+class Stages(Protocol):
+    """The moments of a run. Snakemake's own handlers are passed over in a module."""
+
+    def schedule(self, forced_steps: set[str], forced_files: set[str]) -> list[str]:
+        """Before the jobs are worked out. Returns the outputs that must be made again."""
+
+    def begin(self, running: set[str]) -> None:
+        """Before the first job, with the steps that have any."""
+
+    def end(self, targets: list[str], succeeded: bool) -> None: ...
+
+
+def _step_of(rule: Any) -> str | None:
+    """By its command, since a workflow that imports a rule may rename it."""
+    found = _STEP_IN_COMMAND.search(rule.shellcmd or "")
+    return found[1] if found else None
+
+
+def _forced(workflow: Any) -> tuple[set[str], set[str]]:
+    settings = workflow.dag_settings
+    named = {
+        *map(str, settings.forcerun),
+        *map(str, settings.targets if settings.forcetargets else ()),
+    }
+    rules = [rule for rule in workflow.rules if settings.forceall or rule.name in named]
+    return set(filter(None, map(_step_of, rules))), named
+
+
+def _unless_ours(changed: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    return lambda job: () if _step_of(job.rule) else changed(job)
+
+
+def attach(workflow: Any, stages: Stages, *, as_module: bool) -> None:
+    """Lets the plan, and neither file times nor any profile, decide which of our jobs run."""
+    prepare, build, execute = workflow._prepare_dag, workflow._build_dag, workflow.execute
+
+    def prepare_dag(**options: Any) -> None:
+        due = stages.schedule(*_forced(workflow))
+        if not as_module:  # our own lock is held, which a killed run cannot leave behind
+            workflow.dag_settings.force_incomplete, options["nolock"] = True, True
+        prepare(**options)
+        workflow.dag.forcefiles.update(due)
+        for trigger in ("input_changed", "code_changed"):
+            setattr(
+                workflow.persistence, trigger, _unless_ours(getattr(workflow.persistence, trigger))
+            )
+
+    def for_real() -> bool:
+        return workflow.executor_plugin is not None and not (workflow.dryrun or workflow.touch)
+
+    def build_dag() -> None:
+        build()
+        if for_real():
+            steps = (_step_of(job.rule) for job in workflow.dag.needrun_jobs())
+            stages.begin(set(filter(None, steps)))
+            workflow.iocache.clear()  # it still lists what has just been removed
+
+    def execute_and_end(**options: Any) -> None:
+        succeeded = False
+        try:
+            succeeded = execute(**options) is not False
+        finally:
+            if for_real():
+                stages.end(list(map(str, workflow.dag_settings.targets)), succeeded)
+
+    workflow._prepare_dag, workflow._build_dag = prepare_dag, build_dag
+    workflow.execute = execute_and_end
+    keep_one_timer()

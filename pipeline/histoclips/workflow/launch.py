@@ -8,9 +8,10 @@ from types import FrameType
 from histoclips import bundle
 from histoclips.errors import InputError
 from histoclips.workflow.internals import parse_flags, run_snakemake
-from histoclips.workflow.planner import make_plan
+from histoclips.workflow.planner import Planner
 from histoclips.workflow.request import Request
-from histoclips.workflow.snakefile import PLANNED
+from histoclips.workflow.run import Run
+from histoclips.workflow.snakefile import PLANNED, handed_over
 from histoclips.workflow.terminal import (
     forget_failures,
     show_failures,
@@ -33,7 +34,9 @@ class Launch:
     def __init__(self, flags: list[str], cores: str | None, profile: str | None) -> None:
         if profile == "slurm" and not Path(profile).exists():
             profile = str(bundle.ROOT / "profiles" / profile)
-        self.argv = [*flags, "--snakefile", str(bundle.SNAKEFILE)]
+        # Named, or Snakemake would take a profiles/default in the user's folder for ours.
+        own = ["--workflow-profile", str(bundle.ROOT / "profiles/default")]
+        self.argv = [*own, *flags, "--snakefile", str(bundle.SNAKEFILE)]
         if profile:
             self.argv += [
                 "--profile",
@@ -64,7 +67,9 @@ class Launch:
         """Returns the exit code."""
         import snakemake_logger_plugin_histoclips as logger
 
-        plan = make_plan(request)
+        planner = Planner(request)
+        handed_over.append(Run(planner, speaks=False))
+        plan = planner.plan
         forget_failures(plan)
         talkative = self.given.quiet is not None or any(
             getattr(self.given, n, None) for n in _TALKATIVE

@@ -1,179 +1,139 @@
-"""Turning a request into job descriptions, which alone decide what runs again.
+"""Which results are due, and the jobs that make them.
 
-A description is an input of its rule, and is rewritten only when it changes. It holds the settings,
-the fingerprints of the files and the stage's version. Within a job, a tissue is redone only if its
-own part of these has changed (steps/stamps.py).
+A result is due if nothing bears its name, if it is forced, or if one that it needs is due.
 """
 
-import math
-from dataclasses import asdict
+import os
+from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import cast
 
-from histoclips import __version__, layout
-from histoclips.cohort.checksums import Fingerprints
-from histoclips.cohort.tissues import Cohort, Source, Tissue
-from histoclips.features.representations import wanted_names
-from histoclips.files import plain, read_json, to_json, write_bytes
-from histoclips.paper.settings import all_settings
-from histoclips.stages import STAGE_VERSIONS
-from histoclips.workflow.housekeeping import drop_broken_receipts
+from histoclips import layout
+from histoclips.files import remove, to_json, write_bytes, write_text
+from histoclips.steps import jobs
+from histoclips.steps.store import NucleiStore, Records
 from histoclips.workflow.lock import claim_results
-from histoclips.workflow.plan import Plan
+from histoclips.workflow.plan import Plan, Share
+from histoclips.workflow.recipes import Recipe, Recipes
 from histoclips.workflow.request import Request
-from histoclips.workflow.results_folder import batch_places
-from histoclips.workflow.shares import Load, Share, divide
+from histoclips.workflow.shares import divide, megabytes
 from histoclips.workflow.terminal import show_lines
 
-# An evaluation job gets about a quarter of a minute of work, against its few seconds of start-up.
-_PAPER_REPEATS_PER_JOB, _TISSUE_FOLDS_PER_JOB, _MOST_FOLDS_PER_JOB = 25, 500, 8
+SHARED_STEPS = ("nuclei", "report", "outlines")
 _CAPPED_MEGABYTES = 5  # of images, beyond which a tissue has reached its cap on nuclei
-_SURVEYED = {
-    "method",
-    "illumination",
-    "white_level",
-    "microns_per_pixel",
-    "nucleus_diameter",
-    "channel",
-}
 
 
-class _Planner:
+def planned_tissue(recipe: Recipe) -> jobs.PlannedTissue:
+    return cast(jobs.PlannedTissue, recipe.job)
+
+
+def listed(folder: Path) -> list[str]:
+    with suppress(FileNotFoundError):
+        return os.listdir(folder)
+    return []
+
+
+class Planner:
+    """Takes the lock on the results. It changes none of them, so a dry run may use it."""
+
     def __init__(self, request: Request) -> None:
-        self.request, self.config = request, request.config
-        self.results = request.config.results
-        self.fingerprints = Fingerprints(self.results / layout.FINGERPRINTS)
-        images, paper = self.config.input != "table", self.config.evaluation.protocol == "paper"
-        self.plan = Plan(str(self.results), request.training is not None, images, paper)
-
-    def write(self, name: str, content: bytes) -> None:
-        path = self.results / name
-        if not path.exists() or path.read_bytes() != content:
-            write_bytes(path, content)
-
-    def add(
-        self, step: str, description: dict[str, Any], place: str = "", part: str = "all"
-    ) -> None:
-        versioned = description | {"version": STAGE_VERSIONS.get(step)}
-        self.write(layout.job(step, place, part), to_json(versioned).encode())
-
-    def describe(self, source: Source) -> dict[str, Any]:
-        return plain(vars(source)) | {"content": list(map(self.fingerprints.of, source.files()))}
-
-    def survey(self, cohort: Cohort) -> None:
-        """What was decided stands while half the files that it rests on are unchanged."""
-        sources = [self.describe(source) for source in cohort.spread_sources()]
-        same = {
-            "settings": self.config.segmentation.model_dump(include=_SURVEYED),
-            "crops": self.config.input == "nuclei",
-            "sizes_in_sheet": sorted({bool(source["microns_per_pixel"]) for source in sources}),
-            "version": STAGE_VERSIONS["survey"],
-        }
-        path = self.results / layout.job("survey")
-        earlier = (
-            read_json(path) if path.exists() and (self.results / layout.SCALE).exists() else {}
+        show_lines("Note", (notice for cohort in request.cohorts() for notice in cohort.notices))
+        self.request, self.results = request, request.config.results
+        claim_results(self.results, request.command)
+        self.recipes, self.records = Recipes(request), Records(self.results)
+        self.due: set[Recipe] = set()
+        self.forced: set[Recipe] = set()
+        self._run = os.urandom(8).hex()
+        if request.model and request.model_path:  # now, since it may lie where a job will write
+            archived = self.results / layout.ARCHIVE / f"{request.model.id}.npz"
+            content = request.model_path.read_bytes()
+            if not archived.exists() or archived.read_bytes() != content:
+                write_bytes(archived, content)
+        pages = defaultdict(list)
+        for recipe in self.of_step("report"):
+            pages[recipe.place].append(planned_tissue(recipe))
+        self.plan = Plan(
+            str(self.results),
+            request.training is not None,
+            self.recipes.images,
+            self.recipes.paper,
+            {place: [each.tissue.key for each in own] for place, own in pages.items()},
+            sum(min(megabytes(each), _CAPPED_MEGABYTES) for each in pages.get("", [])),
+            [recipe.part for recipe in self.of_step("evaluate")],
+            [recipe.part for recipe in self.of_step("simulate")],
         )
-        if all(earlier.get(key) == value for key, value in same.items()):
-            present = {source["path"]: source for source in sources}
-            unchanged = sum(present.get(source["path"]) == source for source in earlier["sources"])
-            if 2 * unchanged >= len(earlier["sources"]):
-                return
-        self.add("survey", same | {"sources": sources})
 
-    def nuclei_settings(self) -> dict[str, Any]:
-        config, model = self.config, self.request.model
-        segment = {"settings": config.segmentation.model_dump(), "crops": config.input == "nuclei"}
-        measure: dict[str, Any] = {"representations": wanted_names(config)}
-        if not self.plan.images:
-            segment, required = {}, model.caller.space.columns() if model else []
-            measure |= {"table": config.table.model_dump(), "required": required}
-            measure |= {"cap": config.segmentation.max_nuclei, "seed": config.segmentation.seed}
-        stages = {"segment": segment, "measure": measure}
-        return {stage: own | {"version": STAGE_VERSIONS[stage]} for stage, own in stages.items()}
+    def of_step(self, step: str) -> list[Recipe]:
+        return [recipe for recipe in self.recipes.listed if recipe.step == step]
 
-    def entry(self, tissue: Tissue, **own: Any) -> dict[str, Any]:
-        sources = [self.describe(source) for source in tissue.sources]
-        return {"name": tissue.name, "key": tissue.key, "sources": sources} | own
+    def nuclei_store(self) -> NucleiStore | None:
+        """None until the survey has decided the scale."""
+        if survey := self.recipes.survey:
+            stands = self.records.stands(survey.name)
+            return NucleiStore.open(self.results, self.results / layout.SCALE) if stands else None
+        return NucleiStore(self.results, self.request.model.scale if self.request.model else None)
 
-    def cohort(
-        self, place: str, cohort: Cohort, batch: str | None, batches: dict[str, str]
-    ) -> None:
-        loads = [Load.of(tissue, self.config.input) for tissue in cohort.tissues]
-        if batch is None:
-            self.plan.training_megabytes = sum(min(x.megabytes, _CAPPED_MEGABYTES) for x in loads)
-        measuring = self.nuclei_settings()
-        reporting = {"batch": batch, "prevalence": self.request.prevalence, "release": __version__}
-        self.plan.shares[place] = {}
-        for part, own in divide(loads).items():
-            tissues = [load.tissue for load in own]
-            measured = [self.entry(t, missing=t.missing) for t in tissues]
-            reported = [self.entry(t, label=t.label, columns=t.columns) for t in tissues]
-            self.add("nuclei", measuring | {"tissues": measured}, place, part)
-            self.add("report", reporting | {"tissues": reported}, place, part)
-            self.plan.shares[place][part] = Share.of(own)
-        index = {
-            "keys": [tissue.key for tissue in cohort.tissues],
-            "notices": cohort.notices,
-            "strict": self.config.strict,
-            "batch": batch,
-            "batches": batches,
-        }
-        self.add("index", index, place)
+    def _find_due(self, steps: set[str], files: set[str]) -> None:
+        store = self.nuclei_store()
+        segmented, measured = (
+            set(listed(self.results / f)) for f in (layout.SEGMENTED, layout.MEASURED)
+        )
 
-    def training(self, cohort: Cohort) -> None:
-        tissues = [
-            {"name": t.name, "key": t.key, "label": t.label, "group": group}
-            | {"patient": t.columns.get("patient", "")}
-            for t, group in zip(cohort.tissues, self.request.groups, strict=True)
-        ]
-        self.add("cohort", {"tissues": sorted(tissues, key=lambda tissue: tissue["name"])})
-        self.add("fit", {"classes": self.request.classes, "settings": self.config.settings()})
+        def stands(recipe: Recipe) -> bool:
+            if recipe.step != "nuclei":
+                return self.records.stands(recipe.name)
+            if store is None or store.file_name(recipe.name) not in measured:
+                return False
+            return not store.scale or store.file_name(planned_tissue(recipe).segmented) in segmented
 
-        # Held-out figures do not depend on the prevalence of some later population.
-        held_out = self.config.model_copy(deep=True)
-        held_out.calls.prevalence = None
-        job = {"classes": self.request.classes, "settings": held_out.settings()}
-        self.add("split", job | {"strict": self.config.strict})
-        evaluation, plan = self.config.evaluation, self.plan
-        step = min(max(_TISSUE_FOLDS_PER_JOB // len(tissues), 1), _MOST_FOLDS_PER_JOB)
-        folds, step = (1, _PAPER_REPEATS_PER_JOB) if plan.paper else (evaluation.folds, step)
-        for first in range(0, evaluation.repeats * folds, step):
-            plan.parts.append(f"repeat{first // folds + 1}-fold{first % folds + 1}")
-            self.add("evaluate", job | {"splits": [first, first + step]}, part=plan.parts[-1])
-        plan.shown_parts = plan.parts[: math.ceil(folds / step)]
-        self.add("score", job)
+        steps = steps | {"nuclei"} if "survey" in steps else steps
+        self.due, self.forced = set(), set()
+        for recipe in self.recipes.listed:
+            if recipe.step in steps or not files.isdisjoint(recipe.outputs):
+                self.forced.add(recipe)
+            if recipe in self.forced or not self.due.isdisjoint(recipe.needs) or not stands(recipe):
+                self.due.add(recipe)
+        # A page that stands has its outlines, with scores.
+        pages = {planned_tissue(r).page for r in self.of_step("report") if r not in self.due}
+        self.due -= {r for r in self.of_step("outlines") if planned_tissue(r).page in pages}
 
-    def simulations(self) -> None:
-        sizes = self.config.simulations.model_dump() | {"seed": self.config.seed}
-        for setting in all_settings():
-            self.plan.simulations.append(setting.key)
-            self.add("simulate", sizes | {"setting": asdict(setting)}, part=setting.key)
-        self.add("plot", {})
+    def _describe(self, path: str, job: object, recipe: Recipe | None = None) -> None:
+        makes = (recipe.name, recipe.outputs) if recipe else (None, [])
+        write_text(self.results / path, to_json(jobs.Description(self._run, job, *makes)))
 
-    def everything(self) -> Plan:
-        request, places = self.request, batch_places(list(self.request.batches))
-        if request.training is not None:
-            if self.plan.images:
-                self.survey(request.training)
-            self.training(request.training)
-            self.cohort("", request.training, None, places)
-            self.simulations()
-        elif request.model is not None and request.model_path is not None:
-            places = dict.fromkeys(places, "")
-            for name in (f"{layout.ARCHIVE}/{request.model.id}.npz", layout.MODEL):
-                self.write(name, request.model_path.read_bytes())
-            if request.model.scale:
-                self.write(layout.SCALE, to_json(asdict(request.model.scale)).encode())
-        for name, batch in request.batches.items():
-            self.cohort(places[name], batch, name, {})
-        self.fingerprints.save()
-        drop_broken_receipts(self.plan)
-        self.write(layout.PLAN, to_json(asdict(self.plan)).encode())
-        return self.plan
+    def _share_out(self, step: str, place: str, measured_by: dict[str, str]) -> None:
+        due = [planned_tissue(r) for r in self.of_step(step) if r in self.due and r.place == place]
+        for part, own in divide(due, self.request.config.input).items():
+            job = {
+                "nuclei": jobs.NucleiJob(self.recipes.measuring, own),
+                "report": jobs.ReportJob(self.recipes.reporting[place], own),
+                "outlines": jobs.OutlinesJob(place, own),
+            }[step]
+            self._describe(layout.job(step, place, part), job)
+            # Snakemake would take braces for a wildcard. The job's description holds every file.
+            files = dict.fromkeys(str(file.path) for each in own for file in each.inputs)
+            after = {measured_by[each.measured] for each in own if each.measured in measured_by}
+            keys, largest = [each.tissue.key for each in own], max(map(megabytes, own))
+            files_shown = [file for file in files if "{" not in file]
+            share = Share(step, place, part, keys, files_shown, largest, sorted(after))
+            self.plan.shares[share.done] = share
+            if step == "nuclei":
+                measured_by |= dict.fromkeys((each.measured for each in own), share.done)
 
-
-def make_plan(request: Request) -> Plan:
-    """Take the lock on the results, and write the job descriptions and the plan."""
-    show_lines("Note", (notice for cohort in request.cohorts() for notice in cohort.notices))
-    claim_results(Path(request.config.results), request.command)
-    return _Planner(request).everything()
+    def schedule(self, forced_steps: set[str], forced_files: set[str]) -> None:
+        """Write this run's jobs and its plan."""
+        self._find_due(forced_steps, forced_files)
+        self.plan.shares = {}
+        measured_by: dict[str, str] = {}
+        for step in SHARED_STEPS:
+            for place in self.plan.keys:
+                remove((self.results / layout.job(step, place)).parent)
+                self._share_out(step, place, measured_by)
+        if cohort := self.recipes.cohort:
+            self._describe(layout.job("cohort"), cohort)
+        whole = [recipe for recipe in self.recipes.listed if recipe.step not in SHARED_STEPS]
+        for recipe in whole:
+            self._describe(layout.job(recipe.step, recipe.place, recipe.part), recipe.job, recipe)
+        self.plan.due = [output for each in whole if each in self.due for output in each.outputs]
+        write_text(self.results / layout.PLAN, to_json(self.plan))

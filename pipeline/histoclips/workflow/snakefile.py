@@ -1,4 +1,4 @@
-"""What the Snakefile calls: opening the plan, and the start and end of a run."""
+"""What the Snakefile calls to get its plan."""
 
 import os
 import sys
@@ -6,17 +6,20 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from histoclips import layout
 from histoclips.bundle import DEMO_CONFIG
 from histoclips.errors import InputError, MachineError, Problems
-from histoclips.workflow.housekeeping import clear_stale
-from histoclips.workflow.internals import Invocation, keep_one_timer
+from histoclips.files import read_json, typed
+from histoclips.workflow.internals import Invocation, attach
 from histoclips.workflow.plan import Plan
-from histoclips.workflow.terminal import forget_failures, show_failures, show_problems, show_summary
+from histoclips.workflow.terminal import show_problems
 
 if TYPE_CHECKING:
     from histoclips.cohort.config import Config
+    from histoclips.workflow.run import Run
 
-PLANNED = "planned"  # the config key by which the command line says that it has written the plan
+PLANNED = "planned"  # the config key by which the command line says that it has made the plan
+handed_over: list["Run"] = []  # by the command line, which runs Snakemake in its own process
 
 
 def _config(given: Mapping[str, Any], folder: Path, invocation: Invocation) -> "Config":
@@ -38,31 +41,37 @@ def _config(given: Mapping[str, Any], folder: Path, invocation: Invocation) -> "
     return config
 
 
-def _plan(given: Mapping[str, Any], folder: Path, invocation: Invocation) -> Plan:
+def _plan(given: Mapping[str, Any], workflow: Any, invocation: Invocation) -> Plan:
+    if PLANNED in given and invocation.in_job:
+        return typed(Plan, read_json(Path(layout.PLAN)))
     if PLANNED in given:
-        return Plan.load(Path.cwd())
-    config = _config(given, folder, invocation)
+        attach(workflow, handed_over[-1], as_module=False)
+        return handed_over[-1].planner.plan
+    config = _config(given, Path(workflow.basedir).absolute(), invocation)
     if invocation.as_module and {"{", "}"} & set(str(config.results)):
         raise InputError(f"{config.results}: Snakemake takes braces for wildcards. Rename it.")
     elsewhere = invocation.directory_given and Path.cwd() != config.results.resolve()
     if elsewhere and not (invocation.as_module or invocation.in_job):
         raise InputError("Leave out --directory: the config's 'results' decides where a run works.")
     if invocation.in_job:
-        return Plan.load(config.results)
-    from histoclips.workflow.planner import make_plan
+        return typed(Plan, read_json(config.results / layout.PLAN))
+    from histoclips.workflow.planner import Planner
     from histoclips.workflow.request import training_request
+    from histoclips.workflow.run import Run
 
     problems = Problems()
     request = training_request(config, problems)
     problems.raise_any()
-    return make_plan(request)
+    run = Run(Planner(request), speaks=True)
+    attach(workflow, run, as_module=invocation.as_module)
+    return run.planner.plan
 
 
 def open_plan(config: Mapping[str, Any], workflow: Any) -> Plan:
     """Plan the run, unless the command line or the submitting process already has."""
     invocation = Invocation.of(workflow)
     try:
-        plan = _plan(config, Path(workflow.basedir).absolute(), invocation)
+        plan = _plan(config, workflow, invocation)
     except (InputError, MachineError) as error:
         show_problems(str(error).splitlines())
         sys.stderr.flush()
@@ -74,18 +83,3 @@ def open_plan(config: Mapping[str, Any], workflow: Any) -> Plan:
         folder = os.path.relpath(plan.results) if inside else plan.results
         plan.root = f"{folder}/".removeprefix("./")
     return plan
-
-
-def on_start(plan: Plan, workflow: Any) -> None:
-    if not Invocation.of(workflow).touch_only:
-        forget_failures(plan)
-        clear_stale(plan)
-        keep_one_timer(workflow)
-
-
-def on_end(plan: Plan, config: Mapping[str, Any], workflow: Any, *, succeeded: bool) -> None:
-    """For a run of plain `snakemake`. The command line closes its own runs."""
-    if PLANNED not in config and succeeded:
-        show_summary(plan, Invocation.of(workflow).targets)
-    elif PLANNED not in config:
-        show_failures(plan)

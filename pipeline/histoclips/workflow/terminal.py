@@ -5,11 +5,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from histoclips import layout
-from histoclips.errors import listing
-from histoclips.files import read_json
 from histoclips.workflow.plan import Plan
 
-_MOST_LINES, _MOST_IN_SUMMARY = 40, 8
+_MOST_LINES = 40
 
 
 def show_lines(kind: str, lines: Iterable[str]) -> None:
@@ -41,40 +39,6 @@ def show_failures(plan: Plan) -> bool:
     return bool(failures)
 
 
-def _show_some(kind: str, lines: list[str]) -> None:
-    for line in lines[:_MOST_IN_SUMMARY]:
-        print(f"  {kind}: {line}")
-    if len(lines) > _MOST_IN_SUMMARY:
-        print(f"  {kind}: {len(lines) - _MOST_IN_SUMMARY} more are in the report.")
-
-
-def _show_cohort(data: dict) -> None:
-    calls = {call: count for call, count in data["calls"].items() if count}
-    made = ", ".join(f"{count} {call}" for call, count in calls.items() if call in data["classes"])
-    others = (
-        f"{n} {call.replace('_', ' ')}" for call, n in calls.items() if call not in data["classes"]
-    )
-    print(f"{data['title']}: {len(data['tissues'])} tissues.")
-    if data["images"]:
-        print(f"  {data['images']}")
-    print(f"  Calls made: {made or 'none'}. No call: {', '.join(others) or 'none'}.")
-    if performance := data["performance"]:
-        final = performance["summary"][-1]
-        auc = f", AUC {final['auc']:.2f}" if "auc" in final else ""
-        interval = f"{final['accuracy_low']:.2f} to {final['accuracy_high']:.2f}"
-        left_out = f", leaving out {performance['left_out']} not evaluable" * bool(
-            performance["left_out"]
-        )
-        print(
-            f"  Against the labels of {performance['scored']} tissues{left_out}: "
-            f"accuracy {final['accuracy']:.2f} ({interval}){auc}."
-        )
-    _show_some("Warning", [*filter(None, [data["failure"]]), *data["warnings"]])
-    _show_some("Skipped", data["skipped"])
-    if unusable := data["not_evaluable"]:
-        print(f"  Not evaluable: {listing(unusable)}")
-
-
 def show_summary(plan: Plan, targets: Iterable[str]) -> None:
     """Ends with the path of the main report, if this run brought it up to date."""
     results = Path(plan.results)
@@ -84,9 +48,9 @@ def show_summary(plan: Plan, targets: Iterable[str]) -> None:
         else:
             print(f"Done: {results}. Later stages are not brought up to date by this target.")
         return
-    indexes = {place: results / layout.INDEX_DATA.format(place=place) for place in plan.shares}
-    finished = [place for place, path in indexes.items() if path.exists()]
+    words = {place: results / layout.CLOSING_WORDS.format(place=place) for place in plan.keys}
+    finished = [place for place, path in words.items() if path.exists()]
     for place in finished:
-        _show_cohort(read_json(indexes[place]))
+        print(words[place].read_text("utf-8"), end="")
     for place in reversed(finished):
         print(f"Report: {results / layout.INDEX.format(place=place)}")

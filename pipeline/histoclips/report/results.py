@@ -1,0 +1,222 @@
+"""What is found for a tissue and for a cohort. Tables, pages and JSON are drawn from these."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from pydantic import InstanceOf
+
+from histoclips.calling.flags import Flag
+from histoclips.model.frozen import FrozenModel
+from histoclips.report.findings import Finding
+
+USE = "Research use only"
+Figures = dict[str, Any]  # by name, as evaluation/metrics.py gives them, and as templates take them
+
+
+def _without_absent(values: Figures, optional: tuple[str, ...]) -> Figures:
+    return {name: x for name, x in values.items() if x is not None or name not in optional}
+
+
+@dataclass(frozen=True)
+class ModelSummary:
+    id: str
+    versions: dict[str, str]
+    segmenter: str | None
+    protocol: str
+    group_by: str
+    tissues: int
+    groups: int
+    performance: Figures
+    shares: dict[str, float]  # of each method
+
+    @classmethod
+    def of(cls, model: FrozenModel, shares: dict[str, float]) -> "ModelSummary":
+        training, protocol = model.training, model.settings["evaluation"]["protocol"]
+        cohort = training.group_by, sum(training.counts), training.groups
+        identity = model.id, model.versions, model.segmenter
+        return cls(*identity, protocol, *cohort, model.performance, shares)
+
+
+@dataclass(frozen=True)
+class NucleusScores:
+    """An entry for each nucleus that was scored. Those without a position lack the last two."""
+
+    number: np.ndarray  # from 1
+    pull: np.ndarray
+    distance_from_typical: np.ndarray
+    local_score: np.ndarray | None = None
+    region_score: np.ndarray | None = None
+
+    @property
+    def rows(self) -> np.ndarray:
+        return self.number - 1
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {name: array for name, array in vars(self).items() if array is not None}
+
+
+@dataclass(frozen=True)
+class RegionScore:
+    image: int
+    box: list[float]  # x, y, x, y
+    nuclei: int
+    score: float
+    unlike: bool
+
+
+@dataclass(frozen=True)
+class Driver:
+    """A term of the score, with its value here and in the two classes."""
+
+    words: str
+    values: list[str]
+    contribution: float
+
+
+@dataclass(frozen=True)
+class FeatureDriver(Driver):
+    index: int
+    name: str
+
+
+@dataclass(frozen=True)
+class Drivers:
+    baseline: float
+    features: list[FeatureDriver]
+    other_features: float
+    leading_terms: list[Driver]
+    terms: list[tuple[str, list[str], float]]  # kind, features and contribution
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Why a tissue scored as it did. Only its own page needs this."""
+
+    nuclei: NucleusScores
+    regions: list[RegionScore]
+    left_out: np.ndarray  # numbers, from 1
+    training_scores: list[np.ndarray]
+    findings: list[Finding]
+    sentences: list[str]
+    drivers: Drivers
+
+
+@dataclass(kw_only=True)
+class TissueResult:
+    """The names are the keys of the page's JSON, which users' programs read."""
+
+    synthetic: bool
+    tissue: str
+    key: str
+    label: str
+    columns: dict[str, str]
+    batch: str | None
+    classes: list[str]
+    call: str
+    predicted: str | None
+    probability: float | None
+    score: float | None
+    interval: list[float] | None = None
+    probabilities: list[float] | None = None
+    prevalence: float | None = None
+    candidates: list[str] = field(default_factory=list)
+    flags: list[Flag]
+    error_level: float
+    level_supported: bool
+    rare_levels: dict[str, float]
+    n_nuclei: int = 0
+    n_scored: int = 0
+    n_found: int
+    n_blemished: int
+    methods: list[str]
+    kinds: list[str]
+    pixel_sizes: list[float | None]
+    failures: list[str]
+    files: list[dict[str, str]]
+    digests: list[str]
+    notices: list[str]
+    shifts: dict[str, float]
+    model: ModelSummary
+    contrast: list[str] | None = None  # the score rises toward the second
+    feature_shifts: list[float] | None = None
+    thumbnail: str | None = None
+    failure_picture: str | None = None
+    evidence: InstanceOf[Evidence] | None = None  # not stored, so a loaded result has none
+
+    def figures(self) -> Figures:
+        own: Figures = {"use": USE} | vars(self)
+        del own["evidence"]
+        if self.evidence:
+            own |= vars(self.evidence) | {"nuclei": self.evidence.nuclei.arrays()}
+        return _without_absent(own, ("contrast", "feature_shifts", "thumbnail", "failure_picture"))
+
+
+@dataclass(frozen=True)
+class ListedTissue:
+    tissue: str
+    key: str
+    label: str
+    columns: dict[str, str]
+    call: str
+    predicted: str | None
+    probability: float | None
+    candidates: list[str]
+    n_nuclei: int
+    flags: list[str]
+
+    @classmethod
+    def of(cls, t: TissueResult) -> "ListedTissue":
+        outcome = t.call, t.predicted, t.probability, t.candidates, t.n_nuclei
+        return cls(t.tissue, t.key, t.label, t.columns, *outcome, [flag.code for flag in t.flags])
+
+
+@dataclass(frozen=True)
+class Drift:
+    words: str
+    shift: float
+    drifted: bool
+
+
+@dataclass(frozen=True)
+class WeightedTerm:
+    words: str
+    weight: float
+    labels: list[str]
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    names: list[str]
+    weights: np.ndarray
+    used: int
+    possible: int
+    leading: list[WeightedTerm]
+
+
+@dataclass(kw_only=True)
+class CohortResult:
+    """Of the training cohort or of a batch. The names are the keys of index.json."""
+
+    synthetic: bool
+    classes: list[str]
+    calls: dict[str, int]
+    flags: dict[str, int]
+    failure: str | None
+    warnings: list[str]
+    images: str | None
+    notices: list[str]
+    skipped: list[str]
+    not_evaluable: list[str]
+    tissues: list[ListedTissue]
+    model: ModelSummary
+    methods: str
+    title: str = "Training cohort"
+    batch: str | None = None
+    performance: Figures | None = None
+    drift: list[Drift] | None = None
+    coefficients: Coefficients | None = None
+    batches: dict[str, str] | None = None
+
+    def figures(self) -> Figures:
+        return _without_absent({"use": USE} | vars(self), ("drift", "coefficients", "batches"))

@@ -1,0 +1,138 @@
+"""What the planner tells each step. Users' text stays in these, and never reaches a shell."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from histoclips import layout
+from histoclips.cohort.checksums import Fingerprint
+from histoclips.cohort.config import Config, Segmentation, Simulations, Table
+from histoclips.cohort.tissues import Source, Tissue
+from histoclips.slides.scale import Scale
+
+
+@dataclass(frozen=True)
+class Description:
+    """A job's file."""
+
+    run: str  # differs between runs, so that a job which outlives its own can tell
+    job: object  # one of the classes below
+    makes: str | None = None  # the name of its result; a share's tissues have one each
+    outputs: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class PlannedTissue:
+    """A tissue with its readable files, and the names of its results."""
+
+    tissue: Tissue
+    inputs: list[Fingerprint]
+    segmented: str
+    measured: str
+    page: str = ""
+    outlines: str = ""  # without scores, for a run that stops at `features`
+
+    def confirm_inputs(self, *, reread: bool = False) -> None:
+        for file in self.inputs:
+            file.confirm(reread=reread)
+
+    def outline_folder(self, place: str) -> str:
+        return f"{layout.OUTLINES.format(place=place)}/{self.tissue.key}"
+
+    def page_files(self, place: str) -> list[str]:
+        """Its stored result, its page, the page's figures, and its outlines."""
+        own = {"place": place, "key": self.tissue.key}
+        pages = (layout.PAGE.format(**own, suffix=suffix) for suffix in ("html", "json"))
+        return [layout.CALL.format(**own), *pages, self.outline_folder(place)]
+
+
+@dataclass(frozen=True)
+class SurveyJob:
+    settings: Segmentation
+    crops: bool
+    sources: list[Source]
+    inputs: list[Fingerprint]
+    basis: list[str]  # a name for each image
+
+
+@dataclass(frozen=True)
+class AdoptJob:
+    model: Path  # under the results
+    scale: Scale | None
+
+
+@dataclass(frozen=True)
+class Measuring:
+    segmentation: Segmentation
+    crops: bool
+    representations: list[str]
+    table: Table | None  # None for images
+    required: list[str]  # the columns of a frozen model
+
+
+@dataclass(frozen=True)
+class NucleiJob:
+    settings: Measuring
+    tissues: list[PlannedTissue]
+
+
+@dataclass(frozen=True)
+class OutlinesJob:
+    place: str
+    tissues: list[PlannedTissue]
+
+
+@dataclass(frozen=True)
+class TrainingTissue:
+    name: str
+    label: str
+    group: str
+    patient: str
+    measured: str
+    missing: dict[str, str]
+
+
+@dataclass(frozen=True)
+class TrainingCohort:
+    tissues: list[TrainingTissue]
+
+
+@dataclass(frozen=True)
+class TrainingJob:
+    config: Config
+    classes: list[str]
+    splits: tuple[int, int] = (0, 0)  # the range that an evaluation job takes
+
+
+@dataclass(frozen=True)
+class Reporting:
+    place: str
+    batch: str | None  # None for the training cohort
+    prevalence: float | dict[str, float] | None
+
+
+@dataclass(frozen=True)
+class ReportJob:
+    settings: Reporting
+    tissues: list[PlannedTissue]
+
+
+@dataclass(frozen=True)
+class IndexJob:
+    place: str
+    batch: str | None
+    keys: list[str]
+    notices: list[str]
+    strict: bool
+    batches: dict[str, str]  # the places that it links to, by name
+
+
+@dataclass(frozen=True)
+class SimulateJob:
+    setting: str  # its key
+    sizes: Simulations
+    seed: int
+
+
+@dataclass(frozen=True)
+class PlotJob:
+    pass
