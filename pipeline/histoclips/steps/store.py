@@ -12,7 +12,7 @@ from functools import cached_property
 from pathlib import Path
 
 from histoclips import layout
-from histoclips.files import read_json, to_json, typed, write_text
+from histoclips.files import plain, read_json, to_json, typed, write_text
 from histoclips.slides.scale import Scale
 
 _NAME_LENGTH = 24
@@ -58,7 +58,8 @@ class NucleiStore:
 
     @cached_property
     def _ending(self) -> str:
-        return f"-{name_of(self.scale)[:8]}.npz"
+        scale = self.scale and typed(Scale, plain(self.scale))  # or 255 would not be 255.0
+        return f"-{name_of(scale)[:8]}.npz"
 
     def file_name(self, name: str) -> str:
         return name + self._ending
