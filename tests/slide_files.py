@@ -1,8 +1,12 @@
-"""Small synthetic slides in two scanners' formats."""
+"""Small synthetic slides in scanners' and microscopes' formats."""
 
+import struct
+
+import imagecodecs
 import numpy as np
 import pydicom
 import tifffile
+import zarr
 from PIL import Image
 
 _NANOMETRES = 250
@@ -61,3 +65,91 @@ def write_dicom_slide(folder, rgb, series, tile=16):
             frames.reshape(-1, tile, tile, 3), "RGB", 8, generate_instance_uid=False
         )
         data.save_as(folder / f"{series}-{level}.dcm", enforce_file_format=True)
+
+
+def write_aperio_slide(path, rgb, **options):
+    description = "Aperio Image Library|AppMag = 40|MPP = 0.25"
+    tifffile.imwrite(path, rgb, tile=(64, 64), description=description, metadata=None, **options)
+
+
+def write_ome_zarr(path, rgb, version="0.5", levels=2, fill=0, name="", **options):
+    group = zarr.open_group(path, mode="w", zarr_format=2 if version == "0.4" else 3)
+    datasets = []
+    for k in range(levels):
+        values = np.moveaxis(rgb[:: 2**k, :: 2**k], 2, 0)[None, :, None]
+        chunks = (1, 3, 1, 32, 32)
+        group.create_array(str(k), data=values, chunks=chunks, fill_value=fill, **options)
+        scale = {"type": "scale", "scale": [1, 1, 1, 0.25 * 2**k, 0.25 * 2**k]}
+        datasets.append({"path": str(k), "coordinateTransformations": [scale]})
+    axes = [{"name": "t", "type": "time"}, {"name": "c", "type": "channel"}]
+    axes += [{"name": axis, "type": "space", "unit": "micrometer"} for axis in "zyx"]
+    described = {"multiscales": [{"name": name, "axes": axes, "datasets": datasets}]}
+    group.attrs.put(described if version == "0.4" else {"ome": described | {"version": version}})
+
+
+def write_czi(path, *scenes, names=None, **options):
+    """By Zeiss's library. With `names`, the last axis holds stains and not colours."""
+    from pylibCZIrw import czi
+
+    with czi.create_czi(str(path), **options) as file:
+        for k, pixels in enumerate(scenes):
+            planes = np.dsplit(pixels, len(names)) if names else [pixels[..., ::-1]]
+            for c, plane in enumerate(planes):
+                file.write(plane.copy(), (1000 * k - 50, 20), {"C": c}, scene=k)
+        file.write_metadata(channel_names=dict(enumerate(names or "a")), scale_x=0.25e-6)
+
+
+def write_lif(path, images):
+    """Colour images by name, with their samples blue first, as a Leica camera's are."""
+
+    def text(words):
+        return struct.pack("<BI", 0x2A, len(words)) + words.encode("utf-16-le")
+
+    elements, blocks = "", b""
+    for k, (name, rgb) in enumerate(images.items()):
+        channels = "".join(
+            f'<ChannelDescription DataType="0" ChannelTag="{3 - c}" Resolution="8" Min="0" '
+            f'Max="255" BytesInc="{c}" BitInc="0" Unit="" LUTName="" IsLUTInverted="0" '
+            'NameOfMeasuredQuantity=""/>'
+            for c in range(3)
+        )
+        dimensions = "".join(
+            f'<DimensionDescription DimID="{axis}" NumberOfElements="{size}" Origin="0" Unit="m" '
+            f'Length="{(size - 1) * 0.25e-6}" BytesInc="{step}" BitInc="0"/>'
+            for axis, size, step in ((1, rgb.shape[1], 3), (2, rgb.shape[0], 3 * rgb.shape[1]))
+        )
+        elements += (
+            f'<Element Name="{name}"><Data><Image><ImageDescription><Channels>{channels}'
+            f"</Channels><Dimensions>{dimensions}</Dimensions></ImageDescription></Image></Data>"
+            f'<Memory Size="{rgb.size}" MemoryBlockID="MemBlock_{k}"/></Element>'
+        )
+        blocks += struct.pack("<IIBQ", 0x70, 0, 0x2A, rgb.size) + text(f"MemBlock_{k}")
+        blocks += rgb[..., ::-1].tobytes()
+    header = text(
+        '<LMSDataContainerHeader Version="2"><Element Name="project"><Children>'
+        f"{elements}</Children></Element></LMSDataContainerHeader>"
+    )
+    path.write_bytes(struct.pack("<II", 0x70, len(header)) + header + blocks)
+
+
+# Each takes a path and colour pixels, and keeps them exactly.
+LOSSLESS_WRITERS = {
+    "a.png": lambda path, rgb: Image.fromarray(rgb).save(path),
+    "a.bmp": lambda path, rgb: Image.fromarray(rgb).save(path),
+    "a.webp": lambda path, rgb: Image.fromarray(rgb).save(path, lossless=True),
+    "a.jp2": lambda path, rgb: Image.fromarray(rgb).save(path),
+    "deep.j2k": lambda path, rgb: path.write_bytes(
+        imagecodecs.jpeg2k_encode(rgb * np.uint16(257), codecformat="j2k")
+    ),
+    "raw.tif": tifffile.imwrite,
+    "lzw.tif": lambda path, rgb: tifffile.imwrite(path, rgb, compression="lzw", rowsperstrip=16),
+    "raw_tiles.tif": lambda path, rgb: tifffile.imwrite(path, rgb, tile=(64, 64)),
+    "tiles.ome.tif": lambda path, rgb: tifffile.imwrite(path, rgb, tile=(64, 64), compression=8),
+    "a.svs": lambda path, rgb: write_aperio_slide(path, rgb, compression="zlib"),
+    "old.zarr": lambda path, rgb: write_ome_zarr(path, rgb, "0.4"),
+    "new.ome.zarr": write_ome_zarr,
+    "shards.zarr": lambda path, rgb: write_ome_zarr(path, rgb, shards=(1, 3, 1, 64, 64)),
+    "a.czi": write_czi,
+    "zstd.czi": lambda path, rgb: write_czi(path, rgb, compression_options="zstd1:"),
+    "a.lif": lambda path, rgb: write_lif(path, {"Image 1": rgb}),
+}

@@ -1,17 +1,21 @@
 import struct
 import zlib
+from pathlib import Path
 
 import imagecodecs
 import numpy as np
+import openslide
 import pytest
 import tifffile
 from PIL import Image
-from slide_files import write_dicom_slide, write_leica_slide
+from slide_files import LOSSLESS_WRITERS, write_aperio_slide, write_dicom_slide, write_leica_slide
 from synthetic import field
 
 from histoclips.cohort.discovery import read_cohort
+from histoclips.cohort.image_formats import IMAGE_FORMATS, format_of
 from histoclips.errors import InputError
-from histoclips.formats.images import tiff as tiff_format
+from histoclips.formats.images import raw_picture
+from histoclips.formats.images.channels import nuclear_channel
 from histoclips.formats.images.conversion import Reading
 from histoclips.formats.images.reading import open_rasters
 from histoclips.formats.rasters import Box
@@ -158,16 +162,35 @@ def test_one_image_in_many_layouts_gives_the_same_pixels(tmp_path, monkeypatch, 
     expected, tolerance = write_in_a_random_layout(np.random.default_rng(seed), tmp_path / "a.tif")
     pixels = expected.shape[0] * expected.shape[1]
     for threshold in (pixels - 1, pixels):
-        monkeypatch.setattr(tiff_format, "WHOLE_PIXELS", threshold)
+        monkeypatch.setattr(raw_picture, "WHOLE_PIXELS", threshold)
         with open_rasters(tmp_path / "a.tif") as (raster,):
             np.testing.assert_allclose(raster.overview().astype(int), expected, atol=tolerance)
             window = raster.read(Box(17, 9, 39, 40)).astype(int)
             np.testing.assert_allclose(window, expected[17:39, 9:40], atol=tolerance)
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("name", LOSSLESS_WRITERS)
+def test_one_image_in_every_format_gives_the_same_pixels(tmp_path, monkeypatch, name, seed):
+    rgb = field(seed, tuple(np.random.default_rng(seed).integers(40, 140, 2)))[0]
+    LOSSLESS_WRITERS[name](tmp_path / name, rgb)
+    monkeypatch.setattr(raw_picture, "WHOLE_PIXELS", 100 if seed else 10**9)
+    with open_rasters(tmp_path / name) as (raster,):
+        np.testing.assert_array_equal(raster.overview(), rgb)
+        np.testing.assert_array_equal(raster.read(Box(17, 9, 39, 40)), rgb[17:39, 9:40])
+        stated = name.endswith((".svs", ".zarr", ".czi", ".lif"))
+        assert raster.microns_per_pixel == pytest.approx(0.25 if stated else None)
+        assert not raster.gaps
+
+
+def test_every_format_that_can_be_written_is_read_back():
+    untried = set(IMAGE_FORMATS) - {format_of(Path(name)) for name in LOSSLESS_WRITERS}
+    assert [each.name for each in untried if each.reader] == ["Nikon ND2"]  # tried on real files
+
+
 @pytest.mark.parametrize("threshold", [100, 10**9])
 def test_scenes_count_and_their_levels_and_labels_do_not(tmp_path, monkeypatch, threshold):
-    monkeypatch.setattr(tiff_format, "WHOLE_PIXELS", threshold)
+    monkeypatch.setattr(raw_picture, "WHOLE_PIXELS", threshold)
     first, second = field(1)[0], field(2, (128, 160), radius=7)[0]  # of the same proportions
     with tifffile.TiffWriter(tmp_path / "a.ome.tif", ome=True) as file:
         file.write(np.flip(first, 0), tile=(32, 32), metadata={"Name": "label image"})
@@ -211,12 +234,10 @@ def test_a_dicom_slide_is_one_source_that_holds_every_file(tmp_path):
     np.testing.assert_array_equal(whole(tissue.sources[0].path)[0], RGB)
 
 
-@pytest.mark.parametrize("name", ["a.czi", "a.nd2", "a.vsi", "a.ome.zarr"])
+@pytest.mark.parametrize("name", ["a.vsi", "a.isyntax"])
 def test_other_formats_are_named_with_the_way_to_convert_them(tmp_path, name):
     (tmp_path / name).write_bytes(b"II*\0")
-    with pytest.raises(
-        InputError, match=f"{name}: this .*{name.split('.')[-1].title()[0]}.*bfconvert"
-    ):
+    with pytest.raises(InputError, match=f"(?i){name}: this .* {name[2:]} file.*bfconvert"):
         whole(tmp_path / name)
 
 
@@ -283,3 +304,64 @@ def test_dim_fluorescence_keeps_its_scale(tmp_path):
         image = np.pad(np.full((4, 4), brightest, np.uint16), 8)
         tifffile.imwrite(tmp_path / "a.tif", image)
         np.testing.assert_array_equal(whole(tmp_path / "a.tif")[0], image)
+
+
+@pytest.mark.parametrize(
+    ("names", "expected"),
+    [
+        *(([marker, "DAPI"], 1) for marker in ("DNA-PKcs", "Nucleolin", "nuclear YAP", "dsDNA")),
+        *((["CD3", dye], 1) for dye in ("Hoechst33342", "TO-PRO-3", "DRAQ5", "Ir191_DNA1", "PI")),
+        (["H2B-GFP", "Nuclei", "DAPI"], 2),
+        (["CK", "DAPI_1", "DAPI_2"], 1),
+        (["DAPI", "SYTOX Green"], None),
+        (["DNA-PKcs", "Nucleophosmin", "PI3K", "H2BK120ub", "anti-DNA", "no DAPI"], None),
+    ],
+)
+def test_the_nuclear_channel_is_known_by_whole_words(names, expected):
+    assert nuclear_channel(names) == expected
+
+
+def write_file_set(folder, images, planes):
+    """`images` lists the files of each one's channels, and `planes` gives what each file holds."""
+    described = ""
+    for k, files in enumerate(images):
+        links = "".join(
+            f'<Channel Name="{("CD3", "DAPI")[c]}"/><TiffData FirstC="{c}" IFD="0">'
+            f'<UUID FileName="{name}.ome.tif">urn:uuid:{name}</UUID></TiffData>'
+            for c, name in enumerate(files)
+        )
+        described += (
+            f'<Image><Pixels DimensionOrder="XYCZT" SizeX="128" SizeY="96" SizeC="{len(files)}" '
+            f'SizeZ="1" SizeT="1" PhysicalSizeX="{k + 1}">{links}</Pixels></Image>'
+        )
+    for name, plane in planes.items():
+        xml = f'<OME xmlns="urn:ome" UUID="urn:uuid:{name}">{described}</OME>'
+        tifffile.imwrite(folder / f"{name}.ome.tif", plane, description=xml, metadata=None)
+
+
+def test_a_file_of_an_ome_set_gives_only_its_own_pictures(tmp_path):
+    write_file_set(tmp_path, ["a", "bc"], dict(zip("abc", PLANAR, strict=True)))
+    (tmp_path / "a.ome.tif").rename(tmp_path / "another name.ome.tif")
+    first, second = (t.sources[0] for t in read_cohort(tmp_path, labelled=False).tissues)
+    assert (first.parts, second.parts) == ((), (tmp_path / "c.ome.tif",))
+    for source, plane, size in (first, PLANAR[0], 1), (second, PLANAR[2], 2):
+        pixels, stated = whole(source.path)
+        assert (pixels >> 8 == plane).all() and stated == size
+    second.parts[0].unlink()
+    with pytest.raises(InputError, match=r"continues in 'c\.ome\.tif'"):
+        whole(second.path)
+
+
+def test_what_a_scanner_left_out_has_the_slides_own_background(tmp_path, monkeypatch):
+    write_aperio_slide(tmp_path / "a.svs", RGB)
+    stated = {"openslide.background-color": "102030", "openslide.bounds-width": "200"}
+    monkeypatch.setattr(openslide.OpenSlide, "properties", stated)
+    assert whole(tmp_path / "a.svs")[0][0, -1].tolist() == [16, 32, 48]
+
+
+def test_an_animation_is_not_taken_for_its_first_frame(tmp_path):
+    frames = [Image.fromarray(RGB), Image.fromarray(RGB[::-1])]
+    for name in ("a.png", "a.webp"):
+        frames[0].save(tmp_path / name, save_all=True, append_images=frames[1:])
+        with pytest.raises(InputError, match="time stack"):
+            whole(tmp_path / name)

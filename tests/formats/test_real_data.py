@@ -1,5 +1,7 @@
 """Public images and exports. These tests skip where the data sets are absent."""
 
+import liffile
+import nd2
 import numpy as np
 import pytest
 import tifffile
@@ -9,6 +11,8 @@ from histoclips.cohort.tissues import Source
 from histoclips.errors import InputError
 from histoclips.features.from_images import measure_images
 from histoclips.features.pca import PrincipalComponents
+from histoclips.formats.images.conversion import Reading
+from histoclips.formats.images.reading import count_crops, open_rasters
 from histoclips.formats.tables.reading import read_feature_table
 from histoclips.nuclei.crops import looks_like_crop
 from histoclips.nuclei.survey import survey_scale
@@ -62,3 +66,27 @@ def test_exported_tables(real_data):
     assert not [n for n in names if any(w in n for w in ("Location", "Box", "Center", "Object"))]
     with pytest.raises(InputError, match="has no measurements"):
         read_feature_table(Source(real_data / "formats/qupath_detections.tsv"), "t", Table())
+
+
+def test_nikon_files(real_data):
+    path, stack = (real_data / f"formats/example-{name}.nd2" for name in ("multichannel", "zstack"))
+    with open_rasters(path, Reading(fluorescent=True)) as (raster,):
+        np.testing.assert_array_equal(raster.whole(), nd2.imread(path)[1])
+        assert raster.microns_per_pixel == pytest.approx(0.3234, abs=1e-4) and not raster.gaps
+        assert raster.notices[0].startswith("The channel 'DAPI' is taken")
+    with open_rasters(stack, Reading(crops=True, fluorescent=True)) as rasters:
+        np.testing.assert_array_equal([each.whole() for each in rasters], nd2.imread(stack))
+    with pytest.raises(InputError, match="focus or time stack"), open_rasters(stack):
+        pass
+
+
+def test_a_leica_project(real_data):
+    path = real_data / "formats/wavelength-sweep.lif"
+    with open_rasters(path, Reading(channel=3)) as rasters:
+        for k, raster in enumerate(rasters):
+            np.testing.assert_array_equal(raster.whole() >> 8, liffile.imread(path, image=k)[2])
+        assert [each.microns_per_pixel for each in rasters] == pytest.approx([0.1048] * 2, abs=1e-4)
+        assert [gap.cause for each in rasters for gap in each.gaps] == [
+            "'x_y_z_t_lambdaEmi' is a focus or time stack"
+        ]
+    assert count_crops(path) == 2 + 2 * 11

@@ -117,11 +117,11 @@ def _account_for_strays(
 
 
 def _account_for_images(account: Account, images: list[Path], notices: list[str]) -> None:
+    images = _without_masks(images, notices)
     extras = scanner_extras(images, beside_unread=bool(account.unread))
     notices += extras.notices()
     account.unread |= extras.doubtful
-    rest = [image for image in images if image not in extras.sure and image not in extras.doubtful]
-    account.used = _without_masks(rest, notices)
+    account.used = [i for i in images if i not in extras.sure and i not in extras.doubtful]
 
 
 def _sorted_out(files: list[Path], folder: Path, tables: bool, notices: list[str]) -> Account:

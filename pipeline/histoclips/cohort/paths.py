@@ -7,31 +7,10 @@ import unicodedata
 from functools import lru_cache
 from pathlib import Path
 
+from histoclips.cohort.image_formats import BY_SUFFIX
 from histoclips.errors import InputError
 
-SLIDE_SUFFIXES = {
-    *(".svs", ".ndpi", ".scn", ".mrxs", ".vms", ".vmu"),
-    *(".bif", ".svslide", ".dcm", ".czi"),
-}
-# Listed as images, so that they are refused by name and never passed over.
-FOREIGN_FORMATS = {
-    ".czi": "Zeiss CZI",
-    ".nd2": "Nikon ND2",
-    ".vsi": "Olympus VSI",
-    ".lif": "Leica LIF",
-    ".isyntax": "Philips iSyntax",
-    ".zarr": "OME-Zarr",
-}
-_TIFF_SUFFIXES = {".tif", ".tiff", ".btf", ".qptiff"}
-IMAGE_SUFFIXES = {
-    ".png",
-    ".jpg",
-    ".jpeg",
-    ".bmp",
-    *_TIFF_SUFFIXES,
-    *SLIDE_SUFFIXES,
-    *FOREIGN_FORMATS,
-}
+IMAGE_SUFFIXES = frozenset(BY_SUFFIX)
 TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".parquet", ".h5", ".hdf5"}
 OUTLINE_SUFFIXES = {".geojson", ".json", ".xml", ".annotations", ".roi", ".zip"}
 _SYSTEM_FILES = {"thumbs.db", "ehthumbs.db", "desktop.ini", "__macosx", "@eadir", "icon\r"}

@@ -34,6 +34,12 @@ def names_an_extra(title: str) -> bool:
     return found is not None and not found["after"] and not (found["before"] and found["view"])
 
 
+def names_a_label(title: str) -> bool:
+    """With no other word, so that a lone picture is never refused for a name like 'a_label'."""
+    found = _EXTRA.fullmatch(" ".join(words_of(title)))
+    return found is not None and bool(found["label"]) and not (found["before"] or found["after"])
+
+
 @dataclass
 class Extras:
     sure: set[Path] = field(default_factory=set)
@@ -87,7 +93,8 @@ def scanner_extras(
             if last and not listed and (beside_unread or found["view"] not in _ALSO_TISSUE):
                 extras.sure.add(image)
         elif of_a_scan or last or not rest:
-            if not _could_be_a_field(image, scans, bare=not rest):
+            unrelated = rest and not of_a_scan and found["view"] in _ALSO_TISSUE
+            if not unrelated and not _could_be_a_field(image, scans, bare=not rest):
                 extras.sure.add(image)
             elif not listed:
                 extras.doubtful[image] = _DOUBTFUL

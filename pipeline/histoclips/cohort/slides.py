@@ -1,4 +1,4 @@
-"""Slides that consist of several files: DICOM, MIRAX and Hamamatsu's VMS and VMU."""
+"""Slides that consist of several files: DICOM, MIRAX, OME-TIFF, and Hamamatsu's VMS and VMU."""
 
 import re
 import warnings
@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
-from histoclips.cohort import paths
+from histoclips.cohort import ome_sets, paths
 
 _INDEX_BYTES = 1_000_000
 
@@ -40,6 +40,8 @@ def other_parts(path: Path) -> tuple[Path, ...]:
             with path.open(errors="replace") as index:
                 values = set(re.findall(r"=(.+?)\s*$", index.read(_INDEX_BYTES), re.MULTILINE))
             parts = [file for file in paths.entries(path.parent) if file.name in values]
+        elif ome_sets.is_named_ome(path):
+            parts = ome_sets.other_files(path)
     return tuple(part for part in parts if part != path)
 
 

@@ -12,9 +12,11 @@ from histoclips.cohort.discovery import read_cohort
 from histoclips.cohort.groups import settle_groups
 from histoclips.cohort.labels import match_labels, settle_labels
 from histoclips.cohort.tissues import Cohort, Source, fold
+from histoclips.crashes import supervised
 from histoclips.errors import InputError, MachineError, Problems, listing
 from histoclips.evaluation.splits import Member, make_splits
 from histoclips.features.representations import wanted_names
+from histoclips.formats.extras import absent_library, missing_extra
 from histoclips.nuclei.segmenters import segmenter_name
 from histoclips.workflow.input_kind import settle_input
 from histoclips.workflow.results_folder import check_results_folder
@@ -74,6 +76,27 @@ def _settled_prevalence(
     return given
 
 
+def _refuse_missing_extras(cohort: Cohort) -> None:
+    """Before any job starts, and once for each library."""
+    needed: dict[str, list[Path]] = {}
+    for source in cohort.spread_sources():
+        if library := absent_library(source.path):
+            needed.setdefault(library, []).append(source.path)
+    problems = []
+    for library, files in needed.items():
+        if file := next((file for file in files if not _openslide_reads(file)), None):
+            problems.append(str(missing_extra(file, library)))
+    if problems:
+        raise InputError(*problems)
+
+
+def _openslide_reads(path: Path) -> bool:
+    """It reads some CZI files, which then need no extra."""
+    from histoclips.formats.images.vendor import opens
+
+    return path.suffix.lower() == ".czi" and supervised(lambda: int(not opens(path))) == 0
+
+
 def _read_batch(request: Request, origin: Path) -> Cohort:
     config, rules = request.config, request.config.labels
     labels = (
@@ -83,6 +106,7 @@ def _read_batch(request: Request, origin: Path) -> Cohort:
     )
     batch = read_cohort(origin, labelled=False, tables=config.input == "table", labels=labels)
     batch.problems.raise_any()
+    _refuse_missing_extras(batch)
     settle_input(config, batch)
     match_labels(batch, request.classes, rules)
     return batch
@@ -93,6 +117,8 @@ def _settle_training(request: Request, cohort: Cohort, problems: Problems) -> No
     with problems.collect():
         request.classes = settle_labels(cohort, config.positive_label, config.labels)
     problems += cohort.all_problems()
+    with problems.collect():
+        _refuse_missing_extras(cohort)
     with problems.collect():
         settle_input(config, cohort)
     with problems.collect():

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from histoclips.errors import InputError, listing
+from histoclips.formats.images.channels import nuclear_channel
 from histoclips.formats.images.raw_picture import Stored
 from histoclips.formats.pixels import full_scale, standard_pixels, thinned
 
-_NUCLEAR_STAIN = re.compile(r"dapi|hoe?chst|\bdna|draq|sytox|to-?pro|h2b|h33\d|nucle", re.I)
 _NO_STAIN_NAMED = re.compile(r"((ch(annel)?|c)?[ _:/#\d-]*|r|g|b|red|green|blue)( \(c\d\))?", re.I)
 _FROM_YCBCR = np.array([[1, 1, 1], [0, -0.344136, 1.772], [1.402, -0.714136, 0]], np.float32)
 _SECOND_STAIN = 0.1  # of the first's variance; saturation and compression give far less
@@ -47,11 +47,13 @@ def chosen_channel(path: Path, stored: Stored, channel: int | None) -> int | Non
         return None
     if count == 3 and all(_NO_STAIN_NAMED.fullmatch(name) for name in names or []):
         return None
-    nuclear = [k for k, name in enumerate(names or []) if _NUCLEAR_STAIN.search(name)]
-    if not nuclear:
+    if names is None or (nuclear := nuclear_channel(names)) is None:
         raise _ask_for_channel(path, stored)
-    stored.notices.append(f"The channel '{(names or [])[nuclear[0]]}' is taken for the nuclei.")
-    return nuclear[0]
+    others = listing(name for k, name in enumerate(names) if k != nuclear)
+    stored.notices.append(
+        f"The channel '{names[nuclear]}' is taken for the nuclei, and not {others}."
+    )
+    return nuclear
 
 
 def refuse_mixed_stains(path: Path, fluorescence: np.ndarray) -> None:

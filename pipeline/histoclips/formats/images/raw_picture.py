@@ -12,6 +12,8 @@ from histoclips.formats.rasters import Gap, Level
 MAX_PIXELS = 80_000_000
 MAX_BYTES = 500_000_000
 MAX_SLIDE_SIDE = 500_000
+WHOLE_PIXELS = 16_000_000  # a tiled image above this is decoded a window at a time
+_WINDOW_PIXELS = 2048**2
 
 ColourModel = Literal["plain", "inverted", "palette", "ycbcr", "cmyk", "lab"]
 
@@ -34,6 +36,7 @@ class Stored:
     notices: list[str] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)  # its raster shares this list
     objective: float | None = None  # the magnification, where the scanner states it
+    uncompressed: bool = False  # so that zeros in the file would pass for black pixels
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -59,3 +62,10 @@ def refuse_large_slide(path: Path, height: int, width: int) -> None:
             f"{path}: too large. Its header claims {width:,} x {height:,} pixels, and the "
             f"limit for a slide is {MAX_SLIDE_SIDE:,} a side. Export a part of it."
         )
+
+
+def check_tiled(path: Path, shape: tuple[int, int], pixel_bytes: int) -> bool:
+    """Holds a picture that can be read in parts to the limits. Returns whether it must be."""
+    refuse_large_slide(path, *shape)
+    refuse_large(path, 1, 1, min(shape[0] * shape[1], _WINDOW_PIXELS) * pixel_bytes)
+    return shape[0] * shape[1] > WHOLE_PIXELS or shape[0] * shape[1] * pixel_bytes > MAX_BYTES

@@ -1,31 +1,29 @@
 """The one path from an image file to pixels."""
 
-import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache, partial
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
-import tifffile
 from PIL import Image
 
-from histoclips.cohort.paths import FOREIGN_FORMATS, SLIDE_SUFFIXES
+from histoclips.cohort.image_formats import format_of
 from histoclips.crashes import blamed_for_a_crash
 from histoclips.errors import InputError, raise_if_machine_fault
+from histoclips.formats.images import damage
 from histoclips.formats.images.conversion import ColourStep, Reading, chosen_channel
-from histoclips.formats.images.plain import plain_picture
 from histoclips.formats.images.raw_picture import Stored, too_large
-from histoclips.formats.images.tiff import TiffReader, is_tiff
-from histoclips.formats.images.vendor import is_vendor_slide, open_slide, vendor_picture
-from histoclips.formats.pixels import full_scale
-from histoclips.formats.rasters import Box, Level, Raster, tiles
+from histoclips.formats.images.tiff import is_tiff
+from histoclips.formats.images.vendor import is_vendor_slide
+from histoclips.formats.pixels import full_scale, is_fluorescent
+from histoclips.formats.rasters import Box, Gap, Level, Raster, tiles
 from histoclips.formats.scenes import Scene
 
 _PROBE_SIDE, _PROBES = 256, 64
-
-logging.getLogger("tifffile").setLevel(logging.CRITICAL)
+_JPEG_2000 = (b"\0\0\0\x0cjP", b"\xff\x4f\xff\x51")
 
 
 @contextmanager
@@ -50,21 +48,21 @@ def decoding(path: Path, kind: str = "image") -> Iterator[None]:
         ) from None
 
 
-def _stored_pictures(path: Path, reading: Reading, files: ExitStack) -> list[Stored]:
-    suffix = path.suffix.lower()
-    if suffix in SLIDE_SUFFIXES and is_vendor_slide(path):
-        return [vendor_picture(path, files.enter_context(open_slide(path)))]
-    if suffix in FOREIGN_FORMATS:
+def _reader(path: Path) -> str:
+    """Everyday pictures are often misnamed, and so are known by their content."""
+    kind = format_of(path)
+    if kind.reader is None:
         raise InputError(
-            f"{path}: this {FOREIGN_FORMATS[suffix]} file cannot be read directly. Convert it to "
-            "OME-TIFF, with QuPath's 'Export images' or Bio-Formats' bfconvert."
+            f"{path}: this {kind.name} file cannot be read directly. Convert it to OME-TIFF, with "
+            "QuPath's 'Export images' or Bio-Formats' bfconvert."
         )
-    if not is_tiff(path):
-        return [plain_picture(path)]
-    tiff = files.enter_context(tifffile.TiffFile(path))
-    if tiff.pages and tiff.pages.first.is_tiled and is_vendor_slide(path):
-        return [vendor_picture(path, files.enter_context(open_slide(path)))]
-    return TiffReader(path, tiff, reading.crops, reading.channel is not None).pictures()
+    if kind.reader == "vendor" and is_vendor_slide(path):
+        return kind.reader
+    if kind.reader not in ("plain", "jpeg2000", "tiff", "vendor"):
+        return kind.reader
+    with path.open("rb") as stream:
+        head = stream.read(8)
+    return "tiff" if is_tiff(head) else "jpeg2000" if head.startswith(_JPEG_2000) else "plain"
 
 
 @contextmanager
@@ -72,7 +70,8 @@ def open_stored(path: Path, reading: Reading) -> Iterator[list[Stored]]:
     """The pictures of a file, from its headers. Read their levels inside `decoding`."""
     with ExitStack() as files:
         with decoding(path):
-            pictures = _stored_pictures(path, reading, files)
+            reader = import_module(f"{__package__}.{_reader(path)}")
+            pictures = reader.pictures(path, reading, files)
         yield pictures
 
 
@@ -85,16 +84,39 @@ def _probe(stored: Stored) -> np.ndarray:
     return np.concatenate([piece.reshape(-1, 1, piece.shape[2]) for piece in pieces])
 
 
+def _unwritten(stored: Stored, values: np.ndarray) -> list[Gap]:
+    boxes = damage.zero_bands(values) if values.any() else [Box(0, 0, *stored.shape)]
+    return [Gap(box, damage.ZEROS) for box in boxes]
+
+
+def _with_glass(pixels: np.ndarray, parts: list[Box], reading: Reading) -> np.ndarray:
+    lost = np.zeros(pixels.shape[:2], bool)
+    for part in parts:
+        lost[part.slices] = True
+    dark = reading.crops or reading.fluorescent
+    if dark is None:
+        dark = not lost.all() and is_fluorescent(pixels[~lost][None])
+    pixels = pixels.copy()
+    pixels[lost] = 0 if dark else np.iinfo(pixels.dtype).max
+    return pixels
+
+
 def _scene(path: Path, stored: Stored, reading: Reading, page: int, pages: int) -> Scene:
     channel = chosen_channel(path, stored, reading.channel)
 
     @cache
     def colour_step() -> ColourStep:
-        return ColourStep.of(path, stored, channel, _probe(stored), reading)
+        probe = _probe(stored)
+        if stored.uncompressed and not (stored.windowed or stored.gaps or reading.crops):
+            stored.gaps += _unwritten(stored, probe)
+        return ColourStep.of(path, stored, channel, probe, reading)
 
     def read(level: Level, box: Box) -> np.ndarray:
         with decoding(path):
-            return colour_step()(level.read(box))
+            pixels = colour_step()(level.read(box))
+        gaps = (damage.scaled(gap.box, stored.shape, level.shape) for gap in stored.gaps)
+        parts = [part for gap in gaps if (part := damage.within(gap, box))]
+        return _with_glass(pixels, parts, reading) if parts else pixels
 
     levels = [Level(level.shape, partial(read, level)) for level in stored.levels]
     described = stored.microns_per_pixel, stored.origin, stored.notices, stored.gaps

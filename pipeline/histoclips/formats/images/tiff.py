@@ -1,19 +1,25 @@
 """The pictures in a TIFF: its scenes and pages, each with its levels and channels."""
 
 import math
-import re
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import tostring
 
 import numpy as np
 import tifffile
-from tifffile import PHOTOMETRIC
+from defusedxml.ElementTree import fromstring
+from tifffile import COMPRESSION, PHOTOMETRIC
 
+from histoclips.cohort import ome_sets
+from histoclips.cohort.scanner_extras import names_a_label, names_an_extra
 from histoclips.errors import InputError, listing
-from histoclips.formats.images.pixel_size import tiff_pixel_size
+from histoclips.formats.images import damage, raw_picture, tiff_damage, tiff_metadata, vendor
+from histoclips.formats.images.conversion import Reading
+from histoclips.formats.images.planes import extras_notice, only_a_label, refuse_stack
 from histoclips.formats.images.pyramids import join_levels
 from histoclips.formats.images.raw_picture import (
     ColourModel,
@@ -21,9 +27,8 @@ from histoclips.formats.images.raw_picture import (
     refuse_large,
     refuse_large_slide,
 )
-from histoclips.formats.rasters import Box, Level
+from histoclips.formats.rasters import Box, Gap, Level
 
-WHOLE_PIXELS = 16_000_000  # a tiled image above this is decoded a window at a time
 _MODELS: dict[int, ColourModel] = {
     PHOTOMETRIC.MINISBLACK: "plain",
     PHOTOMETRIC.RGB: "plain",
@@ -34,14 +39,12 @@ _MODELS: dict[int, ColourModel] = {
     PHOTOMETRIC.CIELAB: "lab",
 }
 _JPEG = (6, 7, 33007, 34892)  # compressions whose decoder turns YCbCr into RGB itself
-_NOT_TISSUE = re.compile(
-    r"(.* [-–] )?(slide )?(label|macro|overview|thumbnail|preview)([ _]?image)?( \d+x\d+)?", re.I
-)
+_LONGEST_TITLE = 200  # characters
+_TITLED_PAGES = 8  # in a longer series, no page is a label
 
 
-def is_tiff(path: Path) -> bool:
-    with path.open("rb") as stream:
-        return stream.read(4) in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+def is_tiff(head: bytes) -> bool:
+    return head[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
 def _area(series: tifffile.TiffPageSeries) -> int:
@@ -49,7 +52,7 @@ def _area(series: tifffile.TiffPageSeries) -> int:
 
 
 def _is_windowed(series: tifffile.TiffPageSeries) -> bool:
-    return series.keyframe.is_tiled and _area(series) > WHOLE_PIXELS
+    return series.keyframe.is_tiled and _area(series) > raw_picture.WHOLE_PIXELS
 
 
 def _check(path: Path, series: tifffile.TiffPageSeries) -> None:
@@ -61,29 +64,38 @@ def _check(path: Path, series: tifffile.TiffPageSeries) -> None:
         refuse_large(path, page.imagelength, page.imagewidth, series.nbytes)
     if page.is_tiled and len(page.dataoffsets) != math.prod(page.chunked):
         raise ValueError("its header does not match its tiles")
-    if np.add(page.dataoffsets, page.databytecounts).max() > page.parent.filehandle.size:
-        raise ValueError("the file is cut short")
     if any(each is None for each in series.pages[:64]):
         raise ValueError("some of the planes that its header lists are missing")
     if page.photometric not in _MODELS:
         raise InputError(f"{path}: its colour model is not supported. Export it as RGB or grey.")
 
 
-def _values(series: tifffile.TiffPageSeries) -> Callable[[], Any]:
-    """The series as an array, made on first use: in memory, or over tifffile's tile store."""
+def _over_tiles(series: tifffile.TiffPageSeries) -> Any:
+    """The series as an array that decodes only the tiles which it is asked for."""
+    import zarr
 
-    @cache
-    def array() -> Any:
-        if not _is_windowed(series):
-            return series.asarray(maxworkers=1)
-        import zarr
+    # Tiles that a scanner left out are empty glass.
+    page = series.keyframe
+    glass = 255 if page.samplesperpixel >= 3 and page.dtype == np.uint8 else 0
+    return zarr.open(series.aszarr(level=0, fillvalue=glass, maxworkers=1), mode="r")
 
-        # Tiles that a scanner left out are empty glass.
-        page = series.keyframe
-        glass = 255 if page.samplesperpixel >= 3 and page.dtype == np.uint8 else 0
-        return zarr.open(series.aszarr(level=0, fillvalue=glass, maxworkers=1), mode="r")
 
-    return array
+def _arrays(series: tifffile.TiffPageSeries) -> tuple[Callable[[], Any], Callable[[], Any]]:
+    """The quickest way to its values, and the way around a bad tile. Each is made on first use."""
+    tiff_damage.check_while_decoding(series.keyframe)
+    tiled = cache(partial(_over_tiles, series))
+    return tiled if _is_windowed(series) else cache(partial(series.asarray, maxworkers=1)), tiled
+
+
+def _pages_of(series: tifffile.TiffPageSeries, axes: str, plane: tuple[int, ...]) -> list[Any]:
+    """Those that hold one picture. A writer may give a long stack a single page's header."""
+    depth = len(axes) - series.keyframe.ndim
+    if len(series) == 1 or math.prod(series.shape[:depth]) != len(series):
+        return [series.keyframe]
+    others = iter(plane)
+    index = tuple(slice(None) if axis in "CS" else next(others) for axis in axes[:depth])
+    numbers = np.arange(len(series)).reshape(series.shape[:depth])[index]
+    return [series[number] for number in np.ravel(numbers).tolist()]
 
 
 def _window(array: Callable[[], Any], axes: str, plane: tuple[int, ...], box: Box) -> np.ndarray:
@@ -92,20 +104,6 @@ def _window(array: Callable[[], Any], axes: str, plane: tuple[int, ...], box: Bo
     kept = [axis for axis in axes if axis in "YXCS"]
     values = array()[index].transpose([kept.index(axis) for axis in "YXCS" if axis in kept])
     return values.reshape(*box.shape, -1)
-
-
-def _channel_names(tiff: tifffile.TiffFile, index: int, count: int) -> list[str]:
-    names: list[str] = []
-    if tiff.is_ome:
-        images = re.split(r"<(?:\w+:)?Image\s", tiff.ome_metadata)[1:]
-        tags = re.findall(r"<(?:\w+:)?Channel\s[^>]*", images[index]) if index < len(images) else []
-        names = [" ".join(re.findall(r'\s(?:Name|Fluor)="([^"]*)"', tag)) for tag in tags]
-    elif tiff.is_imagej:
-        names = list((tiff.imagej_metadata or {}).get("Labels", []))
-    elif tiff.is_qpi:
-        texts = (page.aspage().description for page in tiff.series[index].pages)
-        names = [" ".join(re.findall(r"<Name>([^<]*)", text)[:1]) for text in texts]
-    return names if len(names) == count else [""] * count
 
 
 def _model(page: tifffile.TiffPage) -> ColourModel:
@@ -137,29 +135,40 @@ class TiffReader:
             return axes if axes[0] in "TS" else "CYX"
         return axes
 
+    def _gaps(self, level: tifffile.TiffPageSeries, axes: str, plane: tuple[int, ...]) -> list[Gap]:
+        """A stack of crops is read whole at once, and its decoder finds what it lacks."""
+        if self.crops:
+            return []
+        pages = _pages_of(level, axes, plane)
+        if None in pages:
+            raise ValueError("some of the planes that its header lists are missing")
+        own = [page for page in pages if page.parent is self.tiff]
+        return [gap for page in own for gap in tiff_damage.gaps_in(page, stain=len(pages) > 1)]
+
     def _planes(self, index: int) -> list[Stored]:
         series = self.tiff.series[index]
         page, axes = series.keyframe, self._axes(series)
         _check(self.path, series)
-        if not self.crops and set(axes) & set("ZT"):
-            raise InputError(
-                f"{self.path}: a focus or time stack would count each nucleus several times. "
-                "Export one plane, set 'input: nuclei' if it is a stack of crops, or set "
-                "segmentation.channel if its planes are stains."
-            )
         sizes = list(zip(axes, series.shape, strict=True))
+        refuse_stack(self.path, dict(sizes), self.crops)
         count = math.prod(n for axis, n in sizes if axis in "CS")
-        arrays = [(level.keyframe, _values(level)) for level in series.levels]
+        arrays = [(level, *_arrays(level)) for level in series.levels]
         coding = (count, series.dtype, _model(page), page.bitspersample, _palette(page))
-        names = _channel_names(self.tiff, index, count) if "C" in axes else None
-        size = tiff_pixel_size(self.tiff, index)
+        names = tiff_metadata.channel_names(self.tiff, index, count) if "C" in axes else None
+        size = tiff_metadata.pixel_size(self.tiff, index)
         pictures = []
         for plane in np.ndindex(*(n for axis, n in sizes if axis not in "YXCS")):
-            levels = [
-                Level((each.imagelength, each.imagewidth), partial(_window, array, axes, plane))
-                for each, array in arrays
-            ]
-            pictures.append(Stored(levels, *coding, names, size, windowed=_is_windowed(series)))
+            stored = Stored([], *coding, names, size, windowed=_is_windowed(series))
+            stored.uncompressed = page.compression == COMPRESSION.NONE and not page.is_tiled
+            stored.gaps += dict.fromkeys(self._gaps(series, axes, plane))
+            for level, *ways in arrays:
+                if level is not series and not self._is_whole(level, axes, plane):
+                    continue  # a larger level can stand in for it
+                quick, by_tile = (partial(_window, way, axes, plane) for way in ways)
+                own = Level((level.keyframe.imagelength, level.keyframe.imagewidth), quick)
+                tile = tiff_damage.tile_shape(level.keyframe)
+                stored.levels.append(damage.around_damage(stored, own, tile, by_tile))
+            pictures.append(stored)
         if len(pictures) > 1 and count == 1 and not self.crops:
             pictures[0].notices.append(
                 f"The pages of {self.path.name} are taken for {len(pictures)} fields. If they are "
@@ -167,29 +176,95 @@ class TiffReader:
             )
         return pictures
 
-    def _shows_no_tissue(self, series: tifffile.TiffPageSeries) -> bool:
-        """A slide's label, or a photograph of the whole glass."""
-        page = series.keyframe
-        titles = [series.name or "", *page.description.splitlines()[:2]]
-        if page.is_reduced or any(_NOT_TISSUE.fullmatch(title.strip()) for title in titles):
-            return True
-        # Scanners tile the scan, and leave such small extras in strips.
-        scans = [each for each in self.tiff.series if each.keyframe.is_tiled]
-        return not page.is_tiled and any(_area(scan) > _area(series) for scan in scans)
+    def _is_whole(self, level: tifffile.TiffPageSeries, axes: str, plane: tuple[int, ...]) -> bool:
+        try:
+            return not self._gaps(level, axes, plane)
+        except ValueError:
+            return False
+
+    def _is_small_and_untiled(self, index: int) -> bool:
+        """Scanners tile the scan, and leave extras in strips. A field has the scan's pixel size."""
+        series, size = self.tiff.series[index], tiff_metadata.pixel_size(self.tiff, index)
+        return not series.keyframe.is_tiled and any(
+            size is None or size != tiff_metadata.pixel_size(self.tiff, k)
+            for k, scan in enumerate(self.tiff.series)
+            if scan.keyframe.is_tiled and _area(scan) > _area(series)
+        )
+
+    def _without_titled_pages(self, index: int, pictures: list[Stored]) -> list[Stored]:
+        """tifffile makes one series of all pages of a size, whatever each says that it shows."""
+        series = self.tiff.series[index]
+        if self.crops or not 1 < len(series) == len(pictures) <= _TITLED_PAGES:
+            return pictures
+        extra = [any(map(names_an_extra, _titles(page.aspage()))) for page in series.pages]
+        kept = [picture for picture, unused in zip(pictures, extra, strict=True) if not unused]
+        if kept and any(extra):
+            kept[0].notices.append(extras_notice([f"page {extra.index(True) + 1}"]))
+        return kept
 
     def pictures(self) -> list[Stored]:
-        everything = self.tiff.series
+        lost = tiff_damage.has_lost_pages(self.tiff)
+        everything = {k: each for k, each in enumerate(self.tiff.series) if _area(each)}
         if not everything:
             raise ValueError("it holds no picture, and may be cut short")
-        wanted = [k for k, each in enumerate(everything) if not self._shows_no_tissue(each)] or [0]
+        named = {k for k, series in everything.items() if _is_named_extra(series)}
+        small = set(filter(self._is_small_and_untiled, set(everything) - named))
+        wanted = [k for k in everything if k not in named | small]
+        if not wanted and not self.crops:
+            titles = {k: [s.name or "", *_titles(s.keyframe)] for k, s in everything.items()}
+            wanted = [k for k in everything if not any(map(names_a_label, titles[k]))][:1]
+        wanted = wanted or [0] * self.crops
+        pictures = [p for k in wanted for p in self._without_titled_pages(k, self._planes(k))]
+        if not pictures:
+            raise only_a_label(self.path)
         whole = (everything[k].nbytes for k in wanted if not _is_windowed(everything[k]))
-        pictures = [picture for index in wanted for picture in self._planes(index)]
         refuse_large(self.path, 1, 1, sum(whole))
         if len(wanted) > 1 and not self.crops:
             pictures = join_levels(pictures)
-        others = [s for k, s in enumerate(everything) if k not in wanted]
+        others = [s for k, s in everything.items() if k not in wanted]
         if extras := [s.name or f"{s.keyframe.imagewidth} pixels wide" for s in others]:
-            pictures[0].notices.append(
-                f"Labels and overviews inside a slide's file are not used: {listing(extras)}."
-            )
+            pictures[0].notices.append(extras_notice(extras))
+        if lost:
+            pictures[0].gaps.append(Gap(damage.NOWHERE, f"{damage.CUT}, and lacks its last pages"))
+        if small and not (self.tiff.is_ome or any(p.windowed or p.levels[1:] for p in pictures)):
+            cause = "a smaller page may be a label or a field, and needs a file of its own"
+            pictures[0].gaps.append(Gap(damage.NOWHERE, cause))
         return pictures
+
+
+def _titles(page: tifffile.TiffPage) -> list[str]:
+    lines = [str(page.tags.valueof("PageName", "")), *page.description.splitlines()[:2]]
+    return [line for line in lines if 0 < len(line) <= _LONGEST_TITLE]
+
+
+def _is_named_extra(series: tifffile.TiffPageSeries) -> bool:
+    """A slide's label, or a photograph of the whole glass."""
+    own = [] if series.kind != "ome" and len(series) > 1 else _titles(series.keyframe)
+    return series.keyframe.is_reduced or any(map(names_an_extra, [series.name or "", *own]))
+
+
+def _with_own_images(path: Path, tiff: tifffile.TiffFile, files: ExitStack) -> tifffile.TiffFile:
+    """tifffile would open every file that the metadata lists, and give all of their pictures."""
+    if not tiff.is_ome or "FileName" not in tiff.ome_metadata:
+        return tiff
+    root = fromstring(tiff.ome_metadata)
+    others = ome_sets.keep_own_images(root, path.name)
+    beside = {file.name for file in ome_sets.other_files(path) if ome_sets.is_named_ome(path)}
+    if absent := sorted(others - beside):
+        raise InputError(
+            f"{path}: its picture continues in {listing(absent)}. Put those files beside it, and "
+            "keep the names that they were written with, which end in .ome.tif."
+        )
+    own = root.find("{*}Image") is not None
+    options = {"omexml": tostring(root, "unicode")} if own else {"is_ome": False}
+    return files.enter_context(tifffile.TiffFile(path, **options))
+
+
+def pictures(path: Path, reading: Reading, files: ExitStack) -> list[Stored]:
+    tiff = files.enter_context(tifffile.TiffFile(path))
+    if not tiff.pages:
+        raise ValueError("it holds no picture, and may be cut short")
+    if tiff.pages.first.is_tiled and vendor.is_vendor_slide(path):
+        return vendor.pictures(path, reading, files)
+    tiff = _with_own_images(path, tiff, files)
+    return TiffReader(path, tiff, reading.crops, reading.channel is not None).pictures()

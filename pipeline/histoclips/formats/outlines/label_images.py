@@ -82,7 +82,10 @@ def _values(path: Path, shape: tuple[int, int], plane: int) -> np.ndarray:
             name = _matlab_variable(path)[0]
             return loadmat(path, variable_names=[name])[name].reshape(-1, *shape, 1)[plane]
         with open_stored(path, _AS_STACK) as pictures:
-            return pictures[plane].levels[0].read(Box(0, 0, *shape))
+            values = pictures[plane].levels[0].read(Box(0, 0, *shape))
+            if gaps := pictures[plane].gaps:
+                raise ValueError(gaps[0].cause)
+            return values
 
 
 def split_reused(labels: np.ndarray) -> tuple[np.ndarray, int]:

@@ -1,10 +1,8 @@
 """Text, spreadsheet, Parquet and HDF5 tables behind one interface."""
 
 from dataclasses import dataclass, field
-from importlib import import_module
 from itertools import takewhile
 from pathlib import Path
-from types import ModuleType
 
 import numpy as np
 
@@ -12,7 +10,8 @@ from histoclips.cohort.limits import refuse_many_cells
 from histoclips.cohort.numbers import is_missing, is_numeral, parse_columns
 from histoclips.cohort.paths import kind_of
 from histoclips.cohort.tabular import Row, TextTable, column_key, read_table
-from histoclips.errors import InputError, MachineError, listing
+from histoclips.errors import InputError, listing
+from histoclips.formats.extras import optional
 from histoclips.formats.images.reading import decoding
 
 _SUMMARIES = {"total", "grand total", "sum", "mean", "average", "median", "sd", "min", "max"}
@@ -124,18 +123,8 @@ def _text_cells(path: Path) -> TextCells:
     return TextCells(table)
 
 
-def _optional(module: str, path: Path) -> ModuleType:
-    try:
-        return import_module(module)
-    except ImportError:
-        raise MachineError(
-            f"{path}: reading it needs {module.partition('.')[0]}. Install the 'tables' extra: "
-            "pip install 'histoclips[tables]'."
-        ) from None
-
-
 def _parquet_cells(path: Path) -> ArrayCells:
-    stored = _optional("pyarrow.parquet", path).ParquetFile(path)
+    stored = optional("pyarrow.parquet", path).ParquetFile(path)
     described = stored.metadata
     groups = [described.row_group(k) for k in range(described.num_row_groups)]
     refuse_many_cells(
@@ -154,7 +143,7 @@ def _parquet_cells(path: Path) -> ArrayCells:
 
 
 def _hdf5_cells(path: Path) -> ArrayCells:
-    h5py = _optional("h5py", path)
+    h5py = optional("h5py", path)
     with h5py.File(path, "r") as file:
         # Links and external storage could lead to any other file.
         own = [name for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink)]
