@@ -9,12 +9,13 @@ import pytest
 from histoclips.cohort.config import Config, Table
 from histoclips.cohort.tissues import Source
 from histoclips.errors import InputError, MachineError
+from histoclips.features.from_tables import TableMeasurer
 from histoclips.features.measured import Measured
 from histoclips.features.named import NamedFeatures, shared_columns
 from histoclips.features.pca import PrincipalComponents
 from histoclips.features.representations import chosen_names
 from histoclips.features.space import JoinedSpace
-from histoclips.formats.tables.columns import centre_columns, is_bookkeeping
+from histoclips.formats.tables.columns import bookkeeping_among, centre_columns
 from histoclips.formats.tables.reading import read_feature_table
 
 TABLES = Config(samples=".", input="table")
@@ -53,6 +54,13 @@ def test_ordinary_tables_read_like_the_clean_one(tmp_path, text):
     [
         ("id\tarea\n1\t1,234\n", "line 2, column 'area': '1,234' could have a decimal mark"),
         ("id,area\n1,5\n2,6\n3,big\n", "line 4.*not a number"),
+        *(
+            (f"id,area\n1,5\n2,{cell}\n", "line 3, column 'area': .* probably means -0.3")
+            for cell in ("(0.3)", "0.3-", "–0.3")
+        ),
+        ("id,area,b\n1,(5),1\n2,(6),2\n", "line 2, .* probably means -5"),
+        ("tissue,area\nS9,1\n", "names 'S9', but not 't'"),
+        ("Image,area\nt-2.svs,1\nu.svs,2\n", "none is named 't'.*table.pool_images"),
         ("id,x,y,bbox-0\n1,2,3,4\n", "never features"),
         ("id,area\n", "has no rows"),
         ("Image,area\na.svs,1\nb.svs,2\n", "several images.*table.pool_images"),
@@ -86,7 +94,13 @@ def test_identifiers_and_positions_are_never_features():
         "x1",
         "Max",
     ]
-    assert [name for name in never + features if is_bookkeeping(name)] == never
+    never += ["Image_ExecutionTime_01Images", "ModuleError_02Metadata", "__index_level_0__"]
+    never += ["X", "XM", "Z µm", "cx", "Cell X Position", "centroid0", "Track ID", "ID.1"]
+    markers = ["H2A.X", "CX3CR1", "Cx43", "Cx-43", "ID1", "COL1", "Bcl-x", "Cy5", "Cyclin Y"]
+    features += [*markers, *(f"Nucleus: {name} mean" for name in [*markers, "Id-1"])]
+    assert [name for name in never + features if bookkeeping_among([name])] == never
+    paired = ["Spot1 X", "Spot1 Y", "Mean.x", "Mean.y", "x1", "y1"]
+    assert bookkeeping_among([*paired, "H2A.X", "Cyclin Y"]) == set(paired)
 
 
 def test_columns_are_matched_by_name():
@@ -174,3 +188,59 @@ def test_a_wide_table_is_reduced_whatever_its_units():
 def test_a_shared_table_never_lends_another_tissues_rows(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text, shared=True)
+
+
+@pytest.mark.parametrize(
+    ("images", "pool", "rows"),
+    [
+        ("S1.svs|S1-2.svs|S2.svs", False, [0]),
+        ("S1.2.svs|S1_b.svs|C:\\scans\\s1.ome.tif|S10.svs", False, [2]),
+        ("S1.vsi - 20x_01|S1.vsi - 20x_02|S2.vsi - 20x_01", False, [0, 1]),
+        ("S1_field1.png|S1_field2.png|S2_field1.png", False, [0, 1]),
+        ("S1.svs|S1-2.svs|S2.svs", True, [0, 1]),
+    ],
+)
+def test_an_image_is_a_tissues_by_its_whole_name(tmp_path, images, pool, rows):
+    frame = pd.DataFrame({"Image": images.split("|")})
+    frame.assign(area=frame.index).to_csv(tmp_path / "t.csv", index=False)
+    table = read_feature_table(Source(tmp_path / "t.csv"), "S1", Table(pool_images=pool))
+    assert table.values.ravel().tolist() == rows and "and not those of" in table.notices[0]
+
+
+@pytest.mark.parametrize("owner", ["S3", "s03", "S3.svs", "breast", ""])
+def test_a_tissue_column_that_names_no_other_tissue_is_no_obstacle(tmp_path, owner):
+    assert read(tmp_path, f"tissue,area\n{owner},1\n", "S3")[0] == ["area"]
+
+
+@pytest.mark.parametrize("index", [None, "nucleus key"])
+def test_an_index_is_no_feature_unless_a_frozen_model_uses_it(tmp_path, index):
+    frame = pd.DataFrame({"area": [1.5, 2, 3]}, pd.Index([40, 7, 19], name=index))
+    frame.to_parquet(path := tmp_path / "t.parquet")
+    table, name = read_feature_table(Source(path), "t", Table()), index or "__index_level_0__"
+    assert table.names == ["area"] and f"no features: '{name}'" in table.notices[0]
+    assert read_feature_table(Source(path), "t", Table(), [name]).names == ["area", name]
+    filtered = "V1,area\n" + "".join(f"{k * k},{k % 3}\n" for k in range(40))
+    assert read(tmp_path, filtered)[0] == ["area"]
+
+
+def test_one_odd_cell_in_a_parquet_column_is_named(tmp_path):
+    pd.DataFrame({"area": ["1", "2", "(0.3)"], "b": 1.5}).to_parquet(path := tmp_path / "t.parquet")
+    with pytest.raises(InputError, match=r"line 3, column 'area'.*probably means -0\.3"):
+        read_feature_table(Source(path), "t", Table())
+
+
+def measure(tmp_path, *texts):
+    for k, text in enumerate(texts):
+        (tmp_path / f"{k}.csv").write_text(text)
+    sources = [Source(tmp_path / f"{k}.csv") for k in range(len(texts))]
+    return TableMeasurer(Table(), [], 100, 0).measure(sources, "t")
+
+
+def test_a_number_of_the_whole_image_is_no_feature(tmp_path):
+    tables = ("area,took\n" + "".join(f"{k}.5,{took}\n" for k in range(6)) for took in (3, 4))
+    assert shared_columns([measure(tmp_path, *tables)]) == ["area"]
+
+
+def test_a_table_that_stops_within_a_row_is_used_and_flagged(tmp_path):
+    cut, unended = (measure(tmp_path, CLEAN[:end]) for end in (-5, -1))
+    assert list(cut.skipped) == ["0.csv"] and len(cut.values) == 2 and not unended.skipped

@@ -29,6 +29,7 @@ class TextTable:
     rows: list[Row]
     delimiter: str | None
     notices: list[str]
+    cut: bool = False  # its text stops within its last row
 
 
 @lru_cache(maxsize=8192)  # every tissue of a cohort has the same names
@@ -110,6 +111,7 @@ def read_table(
     """
     delimiter: str | None = None
     notices: list[str] = []
+    text = "\n"
     if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
         sheets = _worksheets(path)
     else:
@@ -148,4 +150,6 @@ def read_table(
             )
         if cells != rows[at][1]:
             body.append((line, (cells + [""] * len(header))[: len(header)]))
-    return TextTable(path, header, body, delimiter, notices)
+    short = [line for line, cells in rows[at + 1 :] if len(cells) < len(header)]
+    cut = short == [rows[-1][0]] and not text.endswith(("\n", "\r"))
+    return TextTable(path, header, body, delimiter, notices, cut)

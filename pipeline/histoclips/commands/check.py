@@ -2,7 +2,7 @@
 
 from histoclips.cohort.config import Config
 from histoclips.cohort.tissues import Cohort, Source
-from histoclips.errors import Problems
+from histoclips.errors import Problems, listing
 from histoclips.formats.images.conversion import Reading
 from histoclips.formats.images.reading import open_rasters
 from histoclips.formats.outlines.regions import Regions
@@ -10,6 +10,8 @@ from histoclips.formats.tables.reading import read_feature_table
 from histoclips.nuclei.imported import check_mask
 from histoclips.nuclei.survey import typical_pixel_size
 from histoclips.workflow.request import Request, training_request
+
+_NAMED_COLUMNS = 40
 
 
 def _check_image(source: Source, reading: Reading) -> list[str]:
@@ -26,13 +28,20 @@ def _check_image(source: Source, reading: Reading) -> list[str]:
     return notices
 
 
+def _check_table(source: Source, tissue: str, config: Config) -> list[str]:
+    """Returns notices."""
+    table = read_feature_table(source, tissue, config.table)
+    cut = [f"{source.path.name} stops within its last row."] * table.cut
+    return [*table.notices, *cut, f"Read as measurements: {listing(table.names, _NAMED_COLUMNS)}."]
+
+
 def _check_files(config: Config, cohort: Cohort, problems: Problems) -> None:
     reading = Reading(config.input == "nuclei", config.segmentation.channel)
     for tissue in cohort.tissues:
         for source in tissue.sources:
             with problems.collect():
                 if config.input == "table":
-                    cohort.notices += read_feature_table(source, tissue.name, config.table).notices
+                    cohort.notices += _check_table(source, tissue.name, config)
                 elif config.input != "auto":
                     cohort.notices += _check_image(source, reading)
 

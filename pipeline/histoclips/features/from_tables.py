@@ -47,7 +47,10 @@ class TableMeasurer:
             except InputError as error:
                 note_skipped(measured.skipped, source.path.name, str(error))
                 continue
-            measured.notices += tables[-1].notices
+            measured.notices += [n for n in tables[-1].notices if n not in measured.notices]
+            if tables[-1].cut:
+                cause = f"{source.path.name} stops within its last row. Copy or export it again."
+                note_skipped(measured.skipped, source.path.name, cause)
             measured.files.append(file_record(source.path))
             measured.digests.append(hashlib.sha256(tables[-1].values.tobytes()).hexdigest()[:16])
         if not tables:

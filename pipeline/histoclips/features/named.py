@@ -11,10 +11,11 @@ from histoclips.cohort.config import Config
 from histoclips.cohort.tabular import column_key
 from histoclips.errors import InputError, listing
 from histoclips.features.catalogue import BY_NAME, Feature
-from histoclips.features.measured import Measured
+from histoclips.features.measured import PLACES, Measured
 from histoclips.features.space import Space
 
 _MOST_MISSING = 0.2
+_FEWEST_IN_AN_IMAGE = 5  # rows on average; with fewer, the names are of crops or tiles
 _THEMES = {
     "crowding": r"neighbo|delaunay|nearby",
     "staining": r"intensity|\bod\b|ha?ematoxylin|eosin|dab\b|texture|haralick|granular",
@@ -28,18 +29,26 @@ def _column_feature(name: str) -> Feature:
     return Feature(name, name, next(themes, "other measurements"))
 
 
+def _varies_within_an_image(tissue: Measured) -> np.ndarray:
+    """A number that all of an image's nuclei share, such as a grade or a time, describes none of
+    them, and may be the label itself."""
+    images = tissue.array(PLACES)[:, 0] if tissue.has(PLACES) else np.zeros(len(tissue.values))
+    if len(images) < _FEWEST_IN_AN_IMAGE * len(np.unique(images)):
+        images = np.zeros(len(images))
+    parts = (tissue.values[images == image] for image in np.unique(images))
+    return np.any([np.fmax.reduce(part) > np.fmin.reduce(part) for part in parts], axis=0)
+
+
 def shared_columns(tissues: list[Measured]) -> list[str]:
     """The columns that are filled in every tissue, odd tables aside."""
-    filled, varying = [], set()
+    filled: list[dict[str, str]] = []
+    varying: set[str] = set()
     for tissue in tissues:
         values, keys = tissue.values, list(map(column_key, tissue.names))
         complete = np.isnan(values).mean(axis=0) <= _MOST_MISSING
         filled.append({keys[j]: tissue.names[j] for j in np.flatnonzero(complete)})
-        # A number that all nuclei of a tissue share, such as a grade, describes no nucleus and
-        # may be the label itself.
-        varying |= {
-            keys[j] for j in np.flatnonzero(np.fmax.reduce(values) > np.fmin.reduce(values))
-        }
+        if not varying.issuperset(keys):
+            varying |= {keys[j] for j in np.flatnonzero(_varies_within_an_image(tissue))}
     counts = Counter(key for columns in filled for key in columns)
     usual = {key for key, count in counts.items() if count > len(tissues) / 2}
     alike = [columns for columns in filled if len(usual & set(columns)) > len(usual) / 2]

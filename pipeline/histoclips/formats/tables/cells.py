@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from histoclips.cohort.limits import refuse_many_cells
-from histoclips.cohort.numbers import is_missing, is_numeral, parse_columns
+from histoclips.cohort.numbers import is_numeral, mostly_numbers, parse_columns
 from histoclips.cohort.paths import kind_of
 from histoclips.cohort.tabular import Row, TextTable, column_key, read_table
+from histoclips.cohort.words import words_of
 from histoclips.errors import InputError, listing
 from histoclips.formats.extras import optional
 from histoclips.formats.images.reading import decoding
@@ -17,6 +18,8 @@ from histoclips.formats.images.reading import decoding
 _SUMMARIES = {"total", "grand total", "sum", "mean", "average", "median", "sd", "min", "max"}
 _EMBEDDINGS = ("features", "feats")  # CLAM's and Trident's name, and STAMP's
 _FEWEST_NUMBERED = 3
+_SNIFFED_ROWS = 500
+_NUCLEI = {"nuclei", "nucleus", "nuclear"}
 
 
 @dataclass
@@ -25,6 +28,8 @@ class TextCells:
 
     def __post_init__(self) -> None:
         self.header, self.notices = self.table.header, self.table.notices
+        self.cut = self.table.cut
+        self.index: list[str] = []
 
     def __len__(self) -> int:
         return len(self.table.rows)
@@ -33,10 +38,7 @@ class TextCells:
         return [cells[column] for _, cells in self.table.rows]
 
     def is_numeric(self, column: int) -> bool:
-        filled = [
-            cells[column] for _, cells in self.table.rows[:500] if not is_missing(cells[column])
-        ]
-        return sum(map(is_numeral, filled)) > len(filled) / 2
+        return mostly_numbers([cells[column] for _, cells in self.table.rows[:_SNIFFED_ROWS]])
 
     def numbers(self, columns: list[int]) -> np.ndarray:
         return np.array(parse_columns(self.table, columns)).reshape(len(self), len(columns))
@@ -49,9 +51,12 @@ class TextCells:
 
 @dataclass
 class ArrayCells:
+    path: Path
     header: list[str]
     columns: list[np.ndarray]
     notices: list[str] = field(default_factory=list)
+    index: list[str] = field(default_factory=list)  # the columns that only name the rows
+    cut: bool = False
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
@@ -60,10 +65,21 @@ class ArrayCells:
         return list(map(str, self.columns[column].tolist()))
 
     def is_numeric(self, column: int) -> bool:
-        return self.columns[column].dtype.kind in "iuf"
+        if self.columns[column].dtype != object:
+            return self.columns[column].dtype.kind in "iuf"
+        # One odd cell makes pandas store all as text. With none, the text was meant, as in '007'.
+        cells = self.text(column)
+        return mostly_numbers(cells[:_SNIFFED_ROWS]) and not all(map(is_numeral, cells))
+
+    def _parsed(self, column: int) -> np.ndarray:
+        if self.columns[column].dtype != object:
+            return self.columns[column]
+        rows = [(line, [cell]) for line, cell in enumerate(self.text(column), 1)]
+        table = TextTable(self.path, [self.header[column]], rows, None, [])
+        return np.ravel(parse_columns(table, [0]))
 
     def numbers(self, columns: list[int]) -> np.ndarray:
-        return np.array([self.columns[column] for column in columns], float).T
+        return np.array([self._parsed(column) for column in columns], float).T
 
     def keep(self, wanted: list[bool]) -> None:
         self.columns = [column[np.array(wanted, bool)] for column in self.columns]
@@ -99,7 +115,7 @@ def _nuclear_columns(objects: list[str], header: list[str]) -> list[str]:
     kinds = set(objects) - {"Image"}
     combined = len(objects) == len(header) and all(objects) and 2 * len(kinds) <= len(header)
     repeats = len(set(map(column_key, header))) < len(header)
-    nuclear = [kind for kind in kinds if "nucle" in kind.lower() or len(kinds) == 1]
+    nuclear = [kind for kind in kinds if set(words_of(kind)) & _NUCLEI or len(kinds) == 1]
     if not (combined and repeats and len(nuclear) == 1):
         return header
     own = {name for kind, name in zip(objects, header, strict=True) if kind == nuclear[0]}
@@ -130,7 +146,10 @@ def _parquet_cells(path: Path) -> ArrayCells:
     refuse_many_cells(
         path, sum(g.column(j).num_values for g in groups for j in range(g.num_columns))
     )
-    cells, table = ArrayCells([], []), stored.read(use_threads=False)
+    cells, table = ArrayCells(path, [], []), stored.read(use_threads=False)
+    # pandas stores an index as a column, unless it is a plain range.
+    stated = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    cells.index = [name for name in stated if isinstance(name, str)]
     for name, column in zip(table.column_names, table.columns, strict=True):
         values = column.to_numpy()
         if len(values) and isinstance(values[0], np.ndarray):  # an embedding in each cell
@@ -161,7 +180,7 @@ def _hdf5_cells(path: Path) -> ArrayCells:
             )
         refuse_many_cells(path, arrays[name].size)
         columns = list(arrays[name][()].T)
-        cells = ArrayCells([str(k) for k in range(len(columns))], columns)
+        cells = ArrayCells(path, [str(k) for k in range(len(columns))], columns)
         if "coords" in arrays and arrays["coords"].shape == (len(cells), 2):
             cells.header += ["x", "y"]
             cells.columns += list(arrays["coords"][()].T)
