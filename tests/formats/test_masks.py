@@ -125,6 +125,20 @@ def test_one_set_of_nuclei_through_every_format(tmp_path, name, seed):
     assert bool(imported.notices) == name.startswith(noted)
 
 
+def test_labels_that_restart_in_each_tile_lose_no_nucleus(tmp_path):
+    tile = np.zeros((100, 100), int)
+    for label in range(1, 10):
+        tile[disk((20 + 30 * ((label - 1) // 3), 20 + 30 * ((label - 1) % 3)), 9)] = label
+    tile[2:5, 2:6] = 10  # a small one
+    tile[8:32, 19:21][tile[8:32, 19:21] == 1] = 11  # and one that cuts another in two
+    mosaic = np.block([[tile, tile[:, ::-1]], [tile, tile]])
+    mosaic[disk((95, 90), 4)] = mosaic[disk((104, 108), 4)] = 12  # near, across a seam
+    np.save(tmp_path / "a.npy", mosaic)
+    nuclei = read_mask(tmp_path / "a.npy", Raster.of(mosaic), 0).nuclei
+    assert len(nuclei) == 4 * 11 + 2
+    assert sum(nucleus.mask.sum() for nucleus in nuclei) == np.count_nonzero(mosaic)
+
+
 def test_a_nucleus_that_a_neighbour_cuts_in_two_stays_one(tmp_path):
     labels = LABELS.copy()
     labels[disk((21, 21), 9)], labels[8:35, 20:22] = 1, 99

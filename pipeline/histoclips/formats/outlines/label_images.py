@@ -5,18 +5,16 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from histoclips.arrays import weighted_median
 from histoclips.errors import InputError
 from histoclips.formats.images.conversion import Reading
 from histoclips.formats.images.raw_picture import refuse_large
 from histoclips.formats.images.reading import decoding, open_stored
 from histoclips.formats.labels import compact_labels, whole_labels
+from histoclips.formats.outlines.reused_labels import split_reused
 from histoclips.formats.rasters import Box
 
 _AS_STACK = Reading(crops=True)
 _MATLAB_NAME = "inst_map"
-_SCATTERED = 6  # a nucleus in pieces still fills a sixth of its bounding box
-_CRUMB = 0.1  # of the median area
 
 
 def _numpy_array(path: Path) -> np.ndarray:
@@ -88,32 +86,6 @@ def _values(path: Path, shape: tuple[int, int], plane: int) -> np.ndarray:
             return values
 
 
-def split_reused(labels: np.ndarray) -> tuple[np.ndarray, int]:
-    """Gives each of several nuclei that share a label its own, and counts those added.
-
-    A nucleus that a neighbour cuts in two, or that has a stray pixel beside it, stays one.
-    """
-    from skimage.measure import label as connected
-
-    parts, count = connected(labels, connectivity=1, return_num=True)
-    owner = np.zeros(count + 1, np.int64)
-    owner[parts] = labels
-    areas, pieces = np.bincount(parts.ravel()), np.bincount(owner[1:], minlength=1)
-    if pieces.max() <= 1:
-        return labels, 0
-    typical = weighted_median(areas[1:], areas[1:])
-    whole = np.bincount(owner[1:], areas[1:] > typical / 3)
-    totals, boxes = np.bincount(owner[1:], areas[1:]), ndimage.find_objects(labels)
-    reused = np.zeros(len(pieces), bool)
-    for label in np.flatnonzero(pieces > 1):
-        scattered = labels[boxes[label - 1]].size > _SCATTERED * totals[label]
-        extent = max(labels[boxes[label - 1]].shape) / np.sqrt(typical)
-        reused[label] = (scattered and extent > 2) or (whole[label] > 1 and extent > 3)
-    apart = reused[owner] & (areas >= _CRUMB * typical)
-    renamed = np.where(apart, labels.max() + np.cumsum(apart), owner * ~reused[owner])
-    return renamed[parts], int(apart.sum() - reused.sum())
-
-
 def read_labels(
     path: Path, shape: tuple[int, int], plane: int, notices: list[str]
 ) -> tuple[np.ndarray, bool]:
@@ -142,7 +114,8 @@ def read_labels(
     labels, added = split_reused(compact_labels(labels)[0])
     if added:
         notices.append(
-            f"{path.name} gives one label to several nuclei, as an 8-bit file must beyond 255. "
-            f"They were split by connectivity, which added {added}. Export 16-bit masks."
+            f"{path.name} gives one label to several nuclei, as an 8-bit file or a mosaic of tiles "
+            f"may. They were split, which added {added}; any that touch are still one. Give each "
+            "nucleus its own label."
         )
     return labels, False
