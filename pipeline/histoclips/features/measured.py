@@ -20,6 +20,7 @@ class Measured:
     arrays: dict[str, np.ndarray] = field(default_factory=dict)
     files: list[dict[str, str]] = field(default_factory=list)  # name and sha256
     digests: list[str] = field(default_factory=list)  # of each image's or table's content
+    likenesses: list[str] = field(default_factory=list)  # the perceptual hash of each field
     skipped: dict[str, str] = field(default_factory=dict)  # why, by file name
     empty: list[str] = field(default_factory=list)  # skipped crops that were read, and are blank
     notices: list[str] = field(default_factory=list)

@@ -2,11 +2,13 @@
 
 import hashlib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from histoclips.calling.flags import Flag
 from histoclips.cohort.tissues import Tissue
+from histoclips.cohort.words import identity_key
 from histoclips.features.measured import Measured
+from histoclips.slides.likeness import any_alike
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,7 @@ class TrainingRecord:
     counts: list[int]  # tissues of each class
     groups: int
     hashes: list[str]
+    likenesses: list[str] = field(default_factory=list)  # compared by distance, and so unsalted
 
     @classmethod
     def of(
@@ -30,11 +33,13 @@ class TrainingRecord:
         )
         hashes = {value for pair in tissues for _, value in record._identifiers(*pair)}
         record.hashes.extend(sorted(hashes))
+        record.likenesses.extend(sorted({own for _, each in tissues for own in each.likenesses}))
         return record
 
     def _identifiers(self, tissue: Tissue, measured: Measured) -> Iterable[tuple[str, str]]:
         named = [("tissue", tissue.name), *(("image", digest) for digest in measured.digests)]
-        named += [("patient", tissue.columns.get("patient", ""))]
+        patient = tissue.columns.get("patient", "")
+        named += [("patient", patient), ("patient", identity_key(patient))]
         if self.group_by != "patient":
             named += [("group", tissue.columns.get(self.group_by, ""))]
         for kind, value in named:
@@ -45,6 +50,8 @@ class TrainingRecord:
     def overlap_flags(self, tissue: Tissue, measured: Measured) -> list[Flag]:
         hashes = set(self.hashes)
         seen = {kind for kind, value in self._identifiers(tissue, measured) if value in hashes}
+        if any_alike(measured.likenesses, self.likenesses):
+            seen.add("image")
         subjects = {
             "image": "An image or table of this tissue",
             "patient": "This patient",

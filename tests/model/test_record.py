@@ -1,0 +1,49 @@
+"""What was in training is known again, and nothing else is taken for it."""
+
+import io
+
+import numpy as np
+from PIL import Image
+from synthetic import field
+
+from histoclips.cohort.tissues import Tissue
+from histoclips.features.measured import Measured
+from histoclips.model.record import TrainingRecord
+from histoclips.slides.likeness import likeness
+
+
+def saved_again(rgb, zoom):
+    image, stream = Image.fromarray(rgb), io.BytesIO()
+    image.resize([round(side * zoom) for side in image.size]).save(stream, "JPEG", quality=60)
+    return np.asarray(Image.open(stream))
+
+
+def record_of(images, patient=""):
+    trained = Tissue("old", "a", {"patient": patient})
+    measured = Measured(likenesses=list(map(likeness, images)))
+    return TrainingRecord.of([(trained, measured)], ["a"], "patient", 1)
+
+
+def flags(record, rgb, patient=""):
+    new = Tissue("new", columns={"patient": patient}), Measured(likenesses=[likeness(rgb)])
+    return [flag.code for flag in record.overlap_flags(*new)]
+
+
+def test_a_copy_is_known_and_a_field_of_the_same_layout_is_not():
+    fields = [field(seed, spread=0.08)[0] for seed in range(12)]
+    on_glass = [
+        np.pad(rgb, ((400, 400), (400, 400), (0, 0)), constant_values=245) for rgb in fields
+    ]
+    record = record_of(fields[:6] + on_glass[:6])
+    for rgb in fields[0], on_glass[1]:
+        copies = [saved_again(rgb, zoom) for zoom in (1, 0.5, 1.7)]
+        for copy in (*copies, rgb[::-1], np.rot90(rgb), rgb[..., 1].astype(np.uint16) * 257):
+            assert flags(record, copy) == ["image_in_training"]
+    assert not any(flags(record, rgb) for rgb in fields[6:] + on_glass[6:])
+    assert {len(each) for each in record.likenesses} == {144}
+    assert likeness(np.full((99, 99, 3), 200, np.uint8)) == likeness(fields[0][:40]) == ""
+
+
+def test_a_patient_is_known_without_the_leading_zeros():
+    record, rgb = record_of([], "00007"), field()[0]
+    assert flags(record, rgb, "7") == ["patient_in_training"] and not flags(record, rgb, "70")
