@@ -21,6 +21,9 @@ class View:
     sample: np.ndarray
 
 
+Altered = tuple[View, np.ndarray, np.ndarray]
+
+
 def _restained(rng: np.random.Generator, view: View) -> View:
     strength = 0.25 if rng.random() < 0.35 else 1.0
     white = view.sample.max(axis=0) + 0.02
@@ -74,18 +77,22 @@ def _imaged(rng: np.random.Generator, patch: np.ndarray, shrink: float, span: fl
 
 
 def network_input(
-    rng: np.random.Generator, view: View, shrink: float, blemish_share: float
+    rng: np.random.Generator, view: View, shrink: float, blemish_share: float, stained: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The input planes of an altered view, and where a blemish was put on it."""
+    """The input planes of an altered view, and where a blemish was put on it.
+
+    A view that is `stained` already keeps its colours, since they are what it has to teach.
+    """
     fluorescent = view.patch.shape[2] == 1
-    view = _relit(rng, view) if fluorescent else _restained(rng, view)
+    if not stained:
+        view = _relit(rng, view) if fluorescent else _restained(rng, view)
     patch, sample, blemish = view.patch, view.sample, np.zeros(view.patch.shape[:2], bool)
     if not fluorescent:
         if rng.random() < blemish_share:
             patch, blemish = blemished(rng, patch)
             if rng.random() < 0.5:  # a blemish may or may not sway the contrast
                 sample = np.vstack([sample, patch[::12, ::12].reshape(-1, 3)])
-        if rng.random() < 0.1:
+        if rng.random() < 0.1 and not stained:
             patch, sample = (np.repeat((x @ _LUMA)[..., None], 3, -1) for x in (patch, sample))
     contrast = Contrast.of(sample, fluorescent)
     patch = _imaged(rng, patch, shrink, float(contrast.span.mean()))

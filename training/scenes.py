@@ -1,11 +1,12 @@
 """Outlined fields made ready for sampling, and random patches of them with their targets."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 import cv2
 import numpy as np
-from augment import View, network_input
+from augment import Altered, View, network_input
 from datasets import Field, load_fields, outlined_diameter
 from glands import gland_fields
 from scipy import ndimage
@@ -16,6 +17,8 @@ from histoclips.nuclei.segmenters.unet import OFFSET_UNIT
 SHARES = {"nuinsseg": 0.5, "tnbc": 0.17, "glands": 0.13, "colour": 0.07, "fluorescence": 0.13}
 _GLAND_FIELDS = 120
 _SAMPLE = 3000
+
+Alter = Callable[[np.random.Generator, View, np.ndarray], Altered]
 
 
 @dataclass(frozen=True)
@@ -90,13 +93,19 @@ class Pools:
             chances[name] = weights / weights.sum()
         return cls({name: list(map(Scene.of, pool)) for name, pool in fields.items()}, chances)
 
-    def draw(self, rng: np.random.Generator) -> Scene:
-        name = rng.choice(list(SHARES), p=list(SHARES.values()))
+    def draw(self, rng: np.random.Generator, shares: dict[str, float] = SHARES) -> Scene:
+        name = rng.choice(list(shares), p=list(shares.values()))
         return self.scenes[name][rng.choice(len(self.scenes[name]), p=self.chances[name])]
 
 
 def outline_patch(
-    rng: np.random.Generator, scene: Scene, size: int, diameter: float, zoom_at_40x: float
+    rng: np.random.Generator,
+    scene: Scene,
+    size: int,
+    diameter: float,
+    zoom_at_40x: float,
+    alter: Alter | None = None,
+    blemish_share: float = 0.14,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """(input, targets, weights) for the planes: inside, depth, blemish, and the way to the centre.
 
@@ -108,11 +117,15 @@ def outline_patch(
     if rng.random() < 0.22:  # as if imaged with nuclei only 4.5 to 11 pixels wide
         shrink = min(max(1.0, scene.diameter * zoom / rng.uniform(4.5, 11)), 4.0)
     placement = scene.placement(rng, zoom, size)
-    planes, blemish = network_input(rng, scene.view(placement, size), shrink, blemish_share=0.14)
-
-    shape = (size, size)
+    view, shape = scene.view(placement, size), (size, size)
     labels = cv2.warpAffine(scene.labels, placement, shape, flags=cv2.INTER_NEAREST)
     known = cv2.warpAffine(np.ones(scene.labels.shape, np.uint8), placement, shape) > 0
+    spoiled = np.zeros(shape, bool)
+    if alter:
+        view, gone, spoiled = alter(rng, view, labels)
+        labels[gone] = 0
+    planes, blemish = network_input(rng, view, shrink, blemish_share, stained=alter is not None)
+    blemish = blemish | spoiled
     labels[blemish] = 0
     inside = labels > 0
     depth = cv2.warpAffine(scene.depth, placement, shape) * inside
