@@ -31,15 +31,11 @@ _PIXEL_VARIANCE = 1 / 12
 
 def _moments(labels: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each label's area, centre x + iy, and axis: the doubled angle, sized by elongation."""
-    where = np.flatnonzero(labels)
-    owner, (y, x) = labels.ravel()[where], np.divmod(where, labels.shape[1])
-    areas = np.bincount(owner, minlength=count + 1)[1:]
+    from histoclips.features.stroma_kernels import label_sums  # tables have no need of Numba
 
-    def mean(values: np.ndarray) -> np.ndarray:
-        return np.bincount(owner, values, count + 1)[1:] / np.maximum(areas, 1)
-
-    mean_x, mean_y = mean(x), mean(y)
-    xx, yy, xy = mean(x * x) - mean_x**2, mean(y * y) - mean_y**2, mean(x * y) - mean_x * mean_y
+    areas, *sums = label_sums(np.ascontiguousarray(labels, np.int32), count).T
+    mean_x, mean_y, xx, yy, xy = sums / np.maximum(areas, 1)
+    xx, yy, xy = xx - mean_x**2, yy - mean_y**2, xy - mean_x * mean_y
     axes = (xx - yy + 2j * xy) / (xx + yy + 2 * _PIXEL_VARIANCE)
     return areas, mean_x + 0.5 + 1j * (mean_y + 0.5), axes
 

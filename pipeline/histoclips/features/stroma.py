@@ -1,7 +1,5 @@
 """The tissue around each nucleus, in Gaussian windows: its density, colour, gaps and grain."""
 
-from functools import reduce
-
 import numpy as np
 from scipy import ndimage
 
@@ -60,13 +58,17 @@ def _normalised(pixels: np.ndarray, look: Look) -> tuple[np.ndarray, np.ndarray]
 
 def _block_means(values: np.ndarray, side: int) -> np.ndarray:
     """Over the first two axes. A last, partial block is left out."""
-    height, width = (extent // side * side for extent in values.shape[:2])
-    rows = reduce(np.add, (values[k:height:side].astype(np.float32) for k in range(side)))
-    return reduce(np.add, (rows[:, k:width:side] for k in range(side))) / np.float32(side**2)
+    from histoclips.features.stroma_kernels import block_means  # tables have no need of Numba
+
+    lines = np.require(values, requirements="CW").reshape(len(values), -1)
+    means = block_means(
+        lines.view(np.uint8) if values.dtype == bool else lines, side, values[0, 0].size
+    )
+    return means if values.ndim == 3 else means[..., 0]
 
 
-def _planes(window: Window, crop: tuple[slice, slice], step: int) -> np.ndarray:
-    """(rows, columns, quantities) of the reduced image, zero where the tissue is hidden."""
+def _cells(window: Window, crop: tuple[slice, slice], step: int) -> np.ndarray:
+    """(rows, columns, quantities) of the cells, zero where the tissue is hidden."""
     pixels = np.rint(_block_means(window.pixels[crop], step)).astype(window.pixels.dtype)
     density, balance = _normalised(pixels, window.look)
     nuclear = _block_means(window.labels[crop] > 0, step)
@@ -77,19 +79,19 @@ def _planes(window: Window, crop: tuple[slice, slice], step: int) -> np.ndarray:
     quantities = [np.ones_like(density), density, density**2, density < _CLEAR, density > _DENSE]
     quantities += [balance, across**2 + down**2, across**2 - down**2, 2 * across * down]
     quantities += [nuclear, density * (1 - nuclear), across, down]
-    return np.stack(quantities, axis=-1, dtype=np.float32) * visible[..., None]
+    return np.dstack(
+        [
+            _block_means((each * visible).astype(np.float32, copy=False), _CELL)
+            for each in quantities
+        ]
+    )
 
 
 def _gaussian_means(cells: np.ndarray, places: np.ndarray, deviation: float) -> np.ndarray:
     """Of each quantity but the first, which is the weight, around each place."""
+    from histoclips.features.stroma_kernels import gaussian_sums
 
-    def weights(centres: np.ndarray, count: int) -> np.ndarray:
-        offsets = (np.arange(count) + 0.5 - centres[:, None]) / deviation
-        return (np.exp(-(offsets**2) / 2) - np.exp(-(_CUT_OFF**2) / 2)).clip(0).astype(np.float32)
-
-    height, width, count = cells.shape
-    by_column = (weights(places.imag, height) @ cells.reshape(height, -1)).reshape(-1, width, count)
-    sums = (weights(places.real, width)[:, None] @ by_column)[:, 0].astype(float)
+    sums = gaussian_sums(cells, places, deviation, _CUT_OFF)
     return sums[:, 1:] / np.maximum(sums[:, :1], 1e-6)
 
 
@@ -101,7 +103,7 @@ def stroma_features(window: Window, places: np.ndarray, axes: np.ndarray) -> np.
     top, left = -window.box.top % cell, -window.box.left % cell
     if min(window.box.shape) < 2 * cell:
         return np.zeros((len(places), len(AROUND)))
-    cells = _block_means(_planes(window, np.s_[top:, left:], step), _CELL)
+    cells = _cells(window, np.s_[top:, left:], step)
     columns = []
     for width in _WIDTHS.values():
         means = _gaussian_means(

@@ -92,6 +92,19 @@ def standard_pixels(
     return pixels
 
 
+def percentiles(rows: np.ndarray, ranks: ArrayLike) -> np.ndarray:
+    """NumPy's, along the first axis. Bytes are counted, which is several times faster."""
+    if rows.dtype != np.uint8:
+        return np.percentile(rows, np.asarray(ranks, float), axis=0)
+    if rows.ndim == 2:
+        return np.stack([percentiles(column, ranks) for column in rows.T], axis=-1)
+    position = np.divide(ranks, 100) * (len(rows) - 1)
+    below, above = np.searchsorted(
+        np.bincount(rows).cumsum(), [np.floor(position), np.ceil(position)], "right"
+    )
+    return below + position % 1 * (above - below)
+
+
 def thinned(pixels: np.ndarray, side: int = 256) -> np.ndarray:
     step = max(1, max(pixels.shape[:2]) // side)
     return pixels[::step, ::step]
@@ -163,7 +176,8 @@ def resize(plane: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 def enlarge(pixels: np.ndarray, zoom: int) -> np.ndarray:
     image = Image.fromarray(pixels if pixels.ndim == 3 else pixels.astype(np.float32))
     larger = image.resize((image.width * zoom, image.height * zoom), Image.Resampling.BICUBIC)
-    return np.asarray(larger).clip(0, np.iinfo(pixels.dtype).max).astype(pixels.dtype)
+    values = np.asarray(larger)
+    return values if pixels.ndim == 3 else values.clip(0, GREY_MAX).astype(pixels.dtype)
 
 
 def zoomed(shape: tuple[int, ...], zoom: float) -> tuple[int, int]:

@@ -27,6 +27,10 @@ class Box(NamedTuple):
             min(self.right + margin, shape[1]),
         )
 
+    def zoomed(self, zoom: float) -> "Box":
+        """Boxes that meet still meet afterwards."""
+        return Box(*(math.ceil(edge * zoom) for edge in self))
+
     def holds(self, rows: Any, columns: Any) -> Any:
         """For one pixel, or for arrays of them."""
         down = (self.top <= rows) & (rows < self.bottom)
@@ -88,7 +92,27 @@ class Raster:
     def whole(self) -> np.ndarray:
         return self.read(Box(0, 0, *self.shape))
 
-    def enlarged(self, zoom: int) -> "Raster":
+    def _reductions(self) -> dict[float, int]:
+        """The levels that are a half, a quarter and so on of the picture: zoom, and position."""
+        found = {}
+        for index, level in enumerate(self.levels):
+            zoom = 2.0 ** round(math.log2(level.shape[1] / self.shape[1]))
+            # Scanners round a level's size either way, or drop a pixel or two.
+            if all(abs(a - b * zoom) <= 2 for a, b in zip(level.shape, self.shape, strict=True)):
+                found[zoom] = index
+        return found
+
+    def stored_zoom(self, least: float) -> float:
+        """That of the smallest level which keeps at least this share of the resolution."""
+        return min((zoom for zoom in self._reductions() if least <= zoom < 1), default=1)
+
+    def enlarged(self, zoom: float) -> "Raster":
+        """By a whole number, or by what `stored_zoom` gave."""
+        if zoom < 1:
+            return replace(self, levels=self.levels[self._reductions()[zoom] :])
+        return self._interpolated(int(zoom))
+
+    def _interpolated(self, zoom: int) -> "Raster":
         def read(box: Box) -> np.ndarray:
             # With a margin, so that a pixel's value does not depend on the box.
             source = Box(*(edge // zoom for edge in box)).grown(3, self.shape)

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from histoclips.arrays import weighted_median
 from histoclips.formats.pixels import is_fluorescent, resize, standard_pixels, zoomed
 from histoclips.formats.rasters import Raster
-from histoclips.nuclei.networks import WEIGHTS, run_network
+from histoclips.nuclei.coding import coded_planes
+from histoclips.nuclei.networks import WEIGHTS, run_graph, run_network
 from histoclips.nuclei.segment import segment_pixels
 from histoclips.slides.lighting import Look, black_fill
 from histoclips.slides.tiling import tissue_mask, typical_windows
@@ -38,12 +39,17 @@ def probe_window(raster: Raster, fluorescent: bool | None) -> np.ndarray:
     return raster.read(typical_windows(raster.shape, PROBE_SIDE, tissue, 1)[0])
 
 
-def guess_diameter(prepared: np.ndarray, look: Look) -> Guess:
+def guess_diameter(prepared: np.ndarray, look: Look, in_bytes: bool = True) -> Guess:
+    """Models of the earlier segmenters were given their magnification in floating point."""
     values = prepared if prepared.ndim == 3 else prepared.astype(np.float32)
 
     def at(zoom: float) -> Guess:
-        planes = look.contrast.planes(resize(values, zoomed(values.shape, zoom)))
-        octaves, log_weights = run_network(WEIGHTS / "scale-1.onnx", planes).reshape(2, -1)
+        scaled = resize(values, zoomed(values.shape, zoom))
+        if in_bytes:
+            cells = run_graph(WEIGHTS / "scale-2.onnx", coded_planes(scaled, look.contrast))
+        else:
+            cells = run_network(WEIGHTS / "scale-1.onnx", look.contrast.planes(scaled))
+        octaves, log_weights = cells.reshape(2, -1)
         weights = np.exp(2 * log_weights)
         octave, certainty = np.average([octaves, np.exp(log_weights)], axis=1, weights=weights)
         return Guess(float(2**octave / zoom), float(certainty))

@@ -70,9 +70,13 @@ class FieldSearch:
                 continue
             pixels, mask, top, left, *_ = cut_nucleus(window.pixels, window.labels, label, box)
             around = None if features is None else features[label - 1]
-            nucleus = Nucleus(pixels, mask, top + down, left + across, surroundings=around)
-            nuclei.append(nucleus._replace(blemished=label in window.doubtful))
+            doubtful = label in window.doubtful
+            nuclei.append(Nucleus(pixels, mask, top + down, left + across, 0, around, doubtful))
         return nuclei
+
+    def _health(self) -> Health:
+        zoom, frugal = max(int(self.found.picture.zoom), 1), self.glance.segmenter.frugal
+        return sum((Health.of(probe, zoom, frugal) for probe in self.glance.probes), Health())
 
     def segment(self, cores: list[Box]) -> None:
         picture = self.found.picture
@@ -83,7 +87,7 @@ class FieldSearch:
             if picture.found >= _SEARCH_FACTOR * self.settings.max_nuclei:
                 picture.searched_share = done / len(cores)
                 break
-        self.found.health = sum((Health.of(p, picture.zoom) for p in self.glance.probes), Health())
+        self.found.health = self._health()
 
     def _painted(self, box: Box, nuclei: list[Nucleus]) -> Window:
         labels = np.zeros(box.shape, np.int32)
@@ -114,5 +118,5 @@ class FieldSearch:
                 pixels = look.prepare(self.raster.read(nucleus.box)).copy()
                 around = None if features is None else features[np.searchsorted(near, sampled[k])]
                 entries[k] = rank, nucleus._replace(pixels=pixels, surroundings=around)
-        seen = sum((Health.of(probe, 1) for probe in self.glance.probes), Health())
+        seen = self._health()
         self.found.health = Health(octaves=seen.octaves, certainty=seen.certainty)

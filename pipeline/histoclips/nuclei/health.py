@@ -13,6 +13,18 @@ from histoclips.slides.tiling import tissue_mask
 _STRONGEST = 98  # the percentile of nuclear stain above which a pixel should lie in a nucleus
 # Beyond what any training image of the segmenter shows, or nearly so.
 _MOST_MISSED, _FEWEST_NUCLEI, _LEAST_AREA, _WRONG_SCALE = 0.85, 0.004, 400, 2.8
+# Dark, crowded nuclei are what a diagnosis rests on, so a tissue cannot spare many of them.
+_MOST_DARK, _LEAST_DARK = 0.1, 10  # a share of the tissue, and squared diameters
+_LEAST_TINT = 4  # grey levels
+
+
+def _is_purple(pixels: np.ndarray) -> np.ndarray:
+    """Haematoxylin and eosin both absorb green most. Black, blue and green ink do not."""
+    if pixels.ndim == 2:
+        return np.zeros(pixels.shape, bool)
+    return (
+        np.minimum(pixels[..., 0], pixels[..., 2]) >= pixels[..., 1].astype(np.int16) + _LEAST_TINT
+    )
 
 
 @dataclass
@@ -25,12 +37,13 @@ class Health:
     nuclei: float = 0
     octaves: float = 0  # of the nuclei's apparent size over the expected, times `certainty`
     certainty: float = 0
+    dark_tissue: float = 0  # left out as a blemish, though it has the colour of stained tissue
 
     def __add__(self, other: "Health") -> "Health":
         return Health(*(mine + vars(other)[name] for name, mine in vars(self).items()))
 
     @classmethod
-    def of(cls, window: Window, zoom: int) -> "Health":
+    def of(cls, window: Window, zoom: int, in_bytes: bool) -> "Health":
         step, fluorescent = max(1, round(window.diameter / 5)), window.look.fluorescent
         pixels, outlined = window.pixels[::step, ::step], window.labels[::step, ::step] > 0
         seen = (
@@ -44,11 +57,12 @@ class Health:
         tissue = tissue_mask(pixels, fluorescent) & seen
         unit = (step / window.diameter) ** 2
         own = window.pixels[: PROBE_SIDE * zoom : zoom, : PROBE_SIDE * zoom : zoom]
-        guess = guess_diameter(own, window.look)
+        guess = guess_diameter(own, window.look, in_bytes)
         weight = guess.certainty**2 * (guess.certainty >= LEAST_CERTAINTY)
         octaves = float(np.log2(guess.diameter * zoom / window.diameter))
         stain, lost, area = (float(each.sum() * unit) for each in (strong, missed, tissue))
-        return cls(stain, lost, area, window.count, weight * octaves, weight)
+        dark = np.count_nonzero(_is_purple(pixels) & ~seen) * unit
+        return cls(stain, lost, area, window.count, weight * octaves, weight, dark)
 
     @property
     def magnification(self) -> float | None:
@@ -61,6 +75,11 @@ class Health:
             found.append(f"{missed:.0%} of the strongest nuclear stain lies outside every outline")
         if self.tissue_area > _LEAST_AREA and self.nuclei < _FEWEST_NUCLEI * self.tissue_area:
             found.append("very few nuclei were found for so much tissue")
+        if self.dark_tissue > max(_MOST_DARK * (self.tissue_area + self.dark_tissue), _LEAST_DARK):
+            share = self.dark_tissue / (self.tissue_area + self.dark_tissue)
+            found.append(
+                f"{share:.0%} of the tissue was too dark to outline: a fold, or crowded tumour"
+            )
         if (ratio := self.magnification) and not 1 / _WRONG_SCALE < ratio < _WRONG_SCALE:
             found.append(f"the nuclei look {ratio:.2g} times as wide as the scale expects")
         return found

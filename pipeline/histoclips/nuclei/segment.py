@@ -10,6 +10,7 @@ from histoclips.formats.rasters import Box, Raster
 from histoclips.nuclei.segmenters import segmenter_class, segmenter_name
 from histoclips.nuclei.segmenters.base import Segmenter
 from histoclips.nuclei.windows import Window, segmented_window
+from histoclips.slides.lighting import Look
 from histoclips.slides.scale import NUCLEUS_MICRONS, USUAL_MICRONS_PER_PIXEL, Scale
 from histoclips.slides.tiling import tissue_mask, typical_windows
 
@@ -42,17 +43,20 @@ class Glance:
             boxes = typical_windows(raster.shape, side, tissue, _PROBES)
         raws = [raster.read(box) for box in boxes]
 
-        def attempt(blemishes: list[np.ndarray] | None) -> "Glance":
-            segmenter = kind(kind.look_at(overview, raws, scale, blemishes), diameter)
+        def attempt(look: Look) -> "Glance":
+            segmenter = kind(look, diameter)
             pairs = zip(boxes, raws, strict=True)
             return cls(segmenter, tissue, [segmented_window(segmenter, *pair) for pair in pairs])
 
-        first = attempt(None)
+        first = attempt(kind.look_at(overview, raws, scale))
         hidden = [
             np.zeros(probe.labels.shape, bool) if probe.hidden is None else probe.hidden
             for probe in first.probes
         ]
-        return attempt(hidden) if kind.is_swayed(hidden) else first
+        if not kind.is_swayed(hidden):
+            return first
+        look = kind.look_at(overview, raws, scale, hidden)
+        return first if first.segmenter.sees_alike(look) else attempt(look)
 
     def window(self, raster: Raster, box: Box) -> Window:
         known = next((probe for probe in self.probes if probe.box == box), None)

@@ -24,7 +24,7 @@ class Picture:
     on_border: int = 0
     blemished: int = 0
     searched_share: float = 1.0
-    zoom: int = 1
+    zoom: float = 1  # a whole number, or below 1 for a reduced level of a pyramid
     kind: str = ""  # colour or grey brightfield, or fluorescence
     source: int = 0  # which of the tissue's files, and which picture in it
     plane: int = 0

@@ -24,10 +24,16 @@ from histoclips.nuclei.tracing import outlines
 from histoclips.nuclei.windows import Describe
 from histoclips.slides.scale import Scale
 from histoclips.slides.sharpness import detail_energy
-from histoclips.slides.tiling import tissue_tiles
+from histoclips.slides.tiling import fullest_window, tissue_tiles
 
 _OVERVIEWS = 12
-_FOCUS_TILES = 8
+_FOCUS_TILES, _FOCUS_PARTS = 8, 3  # of a large tile, a window of a third of its side is enough
+
+
+def _on_level(boxes: list[Box], zoom: float, level: Raster) -> list[Box]:
+    """A reduced level may lack the last sliver of the picture."""
+    zoomed = (box.zoomed(zoom).grown(0, level.shape) for box in boxes)
+    return [box for box in zoomed if min(box.shape) > 0]
 
 
 @dataclass(frozen=True)
@@ -93,7 +99,7 @@ class TissueSegmenter:
                 found = Found(picture, self._new_sample(number, plane), notices=raster.notices[:])
                 (self._crop if self.crops else self._field)(source, raster, diameter, found)
                 gaps = list(dict.fromkeys(raster.gaps))
-                picture.gaps = [[edge * picture.zoom for edge in gap.box] for gap in gaps]
+                picture.gaps = [list(gap.box.zoomed(picture.zoom)) for gap in gaps]
                 found.gap_causes = list(dict.fromkeys(gap.cause for gap in gaps))
                 finds.append(found)
         return finds
@@ -130,7 +136,7 @@ class TissueSegmenter:
         overview = raster.overview()
         kind.check_stains(source.path, overview, self.scale)
         if imported is None:
-            picture.zoom = kind.enlargement(diameter)
+            picture.zoom = kind.zoom(raster, diameter)
         zoom = picture.zoom
         enlarged = raster.enlarged(zoom)
         glance = Glance.at(enlarged, overview, self.scale, diameter * zoom)
@@ -141,10 +147,17 @@ class TissueSegmenter:
 
         side, overlap = kind.tile_geometry(diameter)
         side = self.tile or side
-        cores = regions.touching(tissue_tiles(raster.shape, side, glance.tissue))
+        # Sparse fluorescent nuclei can fall between the overview's pixels.
+        margin = overlap // 2 if kind.frugal and not look.fluorescent else None
+        cores = regions.touching(tissue_tiles(raster.shape, side, glance.tissue, margin))
         cores = [cores[k] for k in found.sample.rng.permutation(len(cores))]
+        stored = min(zoom, 1)  # focus is judged on the file's own pixels
+        level = raster.enlarged(stored)
         for core in cores[:_FOCUS_TILES]:
-            found.energy += detail_energy(raster.read(core), diameter)
+            if kind.frugal and len(cores) > 1:
+                core = fullest_window(core, raster.shape, glance.tissue, side // _FOCUS_PARTS)
+            for box in _on_level([core], stored, level):
+                found.energy += detail_energy(level.read(box), diameter * stored)
         search = FieldSearch(
             enlarged,
             glance,
@@ -152,11 +165,11 @@ class TissueSegmenter:
             self.settings,
             self.describe,
             found,
-            side * zoom,
-            overlap * zoom,
+            round(side * zoom),
+            round(overlap * zoom),
         )
         if imported is None:
-            search.segment([Box(*(edge * zoom for edge in core)) for core in cores])
+            search.segment(_on_level(cores, zoom, enlarged))
         else:
             picture.method = "binary mask" if imported.merged else "mask"
             found.notices += imported.notices

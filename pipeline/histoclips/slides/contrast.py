@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from histoclips.formats.pixels import percentiles
+
 PLANES = 4  # darkness in red, green and blue, or else fluorescence; the others are zero
 _TAILS = (0.1, 99.9)
 # Empty glass and empty darkness must not be stretched until their noise looks like tissue.
@@ -28,7 +30,7 @@ class Contrast:
             ground, quartile, top = np.percentile(sample, [1, 25, _TAILS[1]], axis=0)
             span = np.maximum(top - ground, _LEAST_FLUORESCENCE_SPAN * (quartile - ground))
         else:
-            bottom, ground = np.percentile(sample, _TAILS, axis=0)
+            bottom, ground = percentiles(sample, _TAILS)
             span = np.maximum(ground - bottom, _LEAST_BRIGHTFIELD_SPAN * ground)
         return cls(ground.astype(np.float32), (span + tiny).astype(np.float32), fluorescent)
 

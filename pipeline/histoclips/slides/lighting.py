@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from histoclips.formats.pixels import GREY_MAX, as_grey, brightest, darkest
+from histoclips.formats.pixels import GREY_MAX, as_grey, brightest, darkest, percentiles
 from histoclips.slides.contrast import Contrast
 
 _SAMPLE, _SAMPLE_WIDTH = 100_000, 64
@@ -18,7 +18,7 @@ _SMALLEST_FILL = 41  # pixels across: wider than any nucleus that is clipped to 
 def black_fill(pixels: np.ndarray) -> np.ndarray:
     """Where a scanner or a converter has filled a brightfield image with black."""
     black = brightest(pixels) <= _BLACK
-    if black.sum() < _SMALLEST_FILL**2:
+    if np.count_nonzero(black) < _SMALLEST_FILL**2:
         return np.zeros(black.shape, bool)
     cores = ndimage.minimum_filter(black, _SMALLEST_FILL, mode="constant", cval=True)
     parts, count = ndimage.label(black)
@@ -55,12 +55,12 @@ class Look:
             if blemishes:
                 usable &= ~blemishes[index][::step, ::step]
             everything.append(pixels.reshape(-1, *pixels.shape[2:]))
-            clean.append(pixels[usable])
+            clean.append(everything[-1].compress(usable.ravel(), axis=0))
         rows = np.concatenate(clean if sum(map(len, clean)) >= _SAMPLE_WIDTH else everything)
         width = min(_SAMPLE_WIDTH, len(rows))
         sample = rows[: len(rows) // width * width].reshape(-1, width, *rows.shape[1:])
         top = 255 if sample.ndim == 3 else GREY_MAX
-        glass = np.atleast_1d(np.percentile(rows, _GLASS_PERCENTILE, axis=0)) / top
+        glass = np.atleast_1d(percentiles(rows, _GLASS_PERCENTILE)) / top
         # Blue is the channel that haematoxylin and eosin absorb least.
         dim = glass[-1] * 255 < brighten_below or brighten_below >= 255
         if fluorescent or not dim or glass.min() <= _BLACK / 255:
@@ -80,7 +80,11 @@ class Look:
         )
         if pixels.ndim == 2:
             return tables[0][pixels]
-        return np.dstack([table.take(pixels[..., k]) for k, table in enumerate(tables)])
+        from histoclips.slides.kernels import looked_up
+
+        return looked_up(np.require(pixels, requirements="CW").ravel(), tables).reshape(
+            pixels.shape
+        )
 
     @cached_property
     def contrast(self) -> Contrast:

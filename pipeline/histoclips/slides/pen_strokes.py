@@ -7,9 +7,13 @@ _BROAD = 50  # squared diameters of blemish; the dark clumps of a clean section 
 _ALIKE = 16.0  # squared Mahalanobis distance from the colour of what has been found
 
 
+def is_broad(found: np.ndarray, diameter: float) -> bool:
+    return bool(np.count_nonzero(found) >= _BROAD * diameter**2)
+
+
 def whole_strokes(found: np.ndarray, planes: np.ndarray, diameter: float) -> np.ndarray:
     """`found`, and any adjoining area of its colour that is wider than a nucleus."""
-    if found.sum() < _BROAD * diameter**2 or found.all():
+    if not is_broad(found, diameter) or found.all():
         return found
     width = round(diameter)
     colours = np.dstack([ndimage.uniform_filter(plane, width // 2) for plane in planes])

@@ -8,7 +8,7 @@ from histoclips.formats.images.conversion import Reading
 USUAL_DIAMETER = 21.0
 USUAL_MICRONS_PER_PIXEL = 0.25
 NUCLEUS_MICRONS = USUAL_DIAMETER * USUAL_MICRONS_PER_PIXEL
-DEFAULT_SEGMENTER = "unet-2"
+DEFAULT_SEGMENTER = "unet-3"
 
 
 @dataclass(frozen=True)

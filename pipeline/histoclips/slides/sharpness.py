@@ -1,10 +1,18 @@
 """A focus measure that does not depend on stain strength or on pixel size."""
 
 import numpy as np
-from scipy import ndimage
 
 from histoclips.formats.pixels import resize, zoomed
+from histoclips.slides.kernels import blurred_energy
 from histoclips.slides.scale import USUAL_DIAMETER
+
+_REACH = 4  # deviations of the blur
+
+
+def _energy(grey: np.ndarray, deviation: float) -> float:
+    radius = int(_REACH * deviation + 0.5)
+    bell = np.exp(-((np.arange(-radius, radius + 1) / deviation) ** 2) / 2)
+    return blurred_energy(np.pad(grey, radius, "symmetric"), (bell / bell.sum()).astype(np.float32))
 
 
 def detail_energy(pixels: np.ndarray, diameter: float) -> np.ndarray:
@@ -16,7 +24,4 @@ def detail_energy(pixels: np.ndarray, diameter: float) -> np.ndarray:
     zoom = min(1.0, USUAL_DIAMETER / diameter)
     grey = resize(grey.astype(np.float32), zoomed(grey.shape, zoom))
     # The first, slight blur keeps sensor noise from passing as detail.
-    planes = (ndimage.gaussian_filter(grey, share * diameter * zoom) for share in (0.035, 0.1))
-    return np.array(
-        [sum(float(np.square(np.diff(plane, axis=k)).sum()) for k in (0, 1)) for plane in planes]
-    )
+    return np.array([_energy(grey, share * diameter * zoom) for share in (0.035, 0.1)])

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from histoclips.formats.pixels import as_grey, darkest
+from histoclips.formats.pixels import as_grey, darkest, percentiles
 from histoclips.formats.rasters import Box, tiles
 from histoclips.slides.stain import DENSITY
 
@@ -15,8 +15,8 @@ def tissue_mask(overview: np.ndarray, fluorescent: bool) -> np.ndarray:
         low, middle = np.percentile(grey, [5, 30])
         return grey > middle + 4 * (middle - low)
     plane = darkest(overview)
-    glass = min(float(DENSITY[int(np.percentile(plane, 95))]), 0.2)
-    return DENSITY[plane] > glass + 0.08
+    glass = min(float(DENSITY[int(percentiles(plane.ravel(), 95))]), 0.2)
+    return plane < np.count_nonzero(glass + 0.08 < DENSITY)  # density falls with brightness
 
 
 def _on_overview(box: Box, shape: tuple[int, int], tissue: np.ndarray) -> np.ndarray:
@@ -25,13 +25,32 @@ def _on_overview(box: Box, shape: tuple[int, int], tissue: np.ndarray) -> np.nda
     return tissue[top : bottom + 1, left : right + 1]
 
 
-def tissue_tiles(shape: tuple[int, int], side: int, tissue: np.ndarray) -> list[Box]:
-    """The tiles that hold tissue, judged on the overview."""
+def tissue_tiles(
+    shape: tuple[int, int], side: int, tissue: np.ndarray, margin: int | None = None
+) -> list[Box]:
+    """The tiles that hold tissue, judged on the overview. A `margin` cuts each to its tissue."""
     boxes = tiles(shape, side)
     if len(boxes) == 1:
         return boxes
     tissue = ndimage.binary_dilation(tissue)
-    return [box for box in boxes if _on_overview(box, shape, tissue).any()]
+    boxes = [box for box in boxes if _on_overview(box, shape, tissue).any()]
+    return boxes if margin is None else [_cut_to_tissue(b, shape, tissue, margin) for b in boxes]
+
+
+def _cut_to_tissue(box: Box, shape: tuple[int, int], tissue: np.ndarray, margin: int) -> Box:
+    """A tile without the glass along its sides."""
+    steps = np.divide(shape, tissue.shape)
+    marked = np.argwhere(_on_overview(box, shape, tissue)) + np.floor(box[:2] / steps)
+    low = np.maximum(marked.min(axis=0) * steps - margin, box[:2])
+    high = np.minimum((marked.max(axis=0) + 1) * steps + margin, box[2:])
+    return Box(*low.astype(int).tolist(), *np.ceil(high).astype(int).tolist())
+
+
+def fullest_window(box: Box, shape: tuple[int, int], tissue: np.ndarray, side: int) -> Box:
+    """The part of a tile that holds the most tissue."""
+    corner = np.tile(box[:2], 2)
+    parts = [Box(*(corner + part).tolist()) for part in tiles(box.shape, side)]
+    return max(parts, key=lambda part: np.count_nonzero(_on_overview(part, shape, tissue)))
 
 
 def typical_windows(shape: tuple[int, int], side: int, tissue: np.ndarray, count: int) -> list[Box]:

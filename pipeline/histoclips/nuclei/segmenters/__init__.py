@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from histoclips.nuclei.segmenters.base import Segmenter
 
 SEGMENTERS = {
+    "unet-3": "histoclips.nuclei.segmenters.byte_unet:ByteUnet",
     "unet-2": "histoclips.nuclei.segmenters.unet:Unet",
     "watershed": "histoclips.nuclei.segmenters.watershed:Watershed",
     "auto-1": "histoclips.nuclei.segmenters.first_release:Automatic",

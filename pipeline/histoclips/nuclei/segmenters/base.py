@@ -9,12 +9,14 @@ import numpy as np
 
 from histoclips.formats.images.conversion import refuse_mixed_stains
 from histoclips.formats.pixels import is_fluorescent
+from histoclips.formats.rasters import Raster
 from histoclips.slides.lighting import Look, black_fill
 from histoclips.slides.scale import Scale
 
 SMALLEST_AREA = 0.15  # of the squared typical diameter; smaller objects are debris or grazing cuts
 _LARGEST_TILE = 3072
 _FEWEST_PIXELS = 10  # across a nucleus, for its shape to be more than its pixels' staircase
+_AMPLE_PIXELS = 19  # as at 40x, give or take; texture needs a tenth of a nucleus to be two pixels
 _SWAYING_SHARE = 0.001  # a blemish this large can set the darkest values of its image
 
 
@@ -32,6 +34,10 @@ class Segmenter:
 
     words: ClassVar[str]  # completes "Nuclei were ..."
     weights: ClassVar[Path | None] = None
+    # Whether to spare pixels in ways that change the measures slightly, which stored models forbid:
+    # a reduced pyramid level, tiles cut to their tissue, focus from a part of each, and
+    # the 8-bit scale network.
+    frugal: ClassVar[bool] = False
 
     def outline(self, pixels: np.ndarray) -> Outlined:
         """For pixels that `look` has prepared."""
@@ -68,6 +74,13 @@ class Segmenter:
         return math.ceil(_FEWEST_PIXELS / diameter)
 
     @classmethod
+    def zoom(cls, raster: Raster, diameter: float) -> float:
+        """At which a picture is outlined and measured."""
+        if cls.frugal and (stored := raster.stored_zoom(_AMPLE_PIXELS / diameter)) < 1:
+            return stored
+        return cls.enlargement(diameter)
+
+    @classmethod
     def fill(cls, pixels: np.ndarray, fluorescent: bool) -> np.ndarray:
         """Where the image holds a scanner's filler, and no picture."""
         return np.zeros(pixels.shape[:2], bool) if fluorescent else black_fill(pixels)
@@ -75,7 +88,13 @@ class Segmenter:
     @classmethod
     def is_swayed(cls, blemishes: list[np.ndarray]) -> bool:
         """Whether the image's look must be judged again without these."""
-        return bool(np.mean([each.mean() for each in blemishes]) > _SWAYING_SHARE)
+        return bool(
+            np.mean([np.count_nonzero(each) / each.size for each in blemishes]) > _SWAYING_SHARE
+        )
+
+    def sees_alike(self, look: Look) -> bool:
+        """Whether this look is so near its own that outlining again would be wasted."""
+        return False
 
     def spares(self, blemish: np.ndarray) -> bool:
         """Whether the objects on this blemish are only marked, and not left out."""

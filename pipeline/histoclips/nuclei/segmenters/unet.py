@@ -1,4 +1,4 @@
-"""The learned segmenter. docs/segmenter.md is its model card."""
+"""The U-Net in floating point, which models of format 2 use. `byte_unet` shares its settings."""
 
 import numpy as np
 from scipy import ndimage
@@ -16,26 +16,26 @@ from histoclips.slides.pen_strokes import whole_strokes
 DIAMETER = 16.0  # of a typical nucleus in the network's input
 OFFSET_UNIT = 8.0  # pixels, of the predicted way to a nucleus's centre
 # Chosen on training images.
-_DEEP, _SHALLOW = 0.35, 0.15  # heights of the relief
-_PARTING = 0.15  # how far the relief sinks where the ways to the centres part
-_SURE_BLEMISH = 2.5  # in log-odds; a patch that never gets this sure is dark tissue
-_SMALLEST_CORE = 8  # pixels of the network's
-_SMALLEST_AREA = 0.1  # of the squared typical diameter
+DEEP, SHALLOW = 0.35, 0.15  # heights of the relief
+PARTING = 0.15  # how far the relief sinks where the ways to the centres part
+SURE_BLEMISH = 2.5  # in log-odds; a patch that never gets this sure is dark tissue
+SMALLEST_CORE = 8  # pixels of the network's
+SMALLEST_AREA = 0.1  # of the squared typical diameter
 
 
 def _relief(depth: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     """High inside a nucleus. The ways converge there (divergence -2), and part between two."""
     divergence = ndimage.correlate1d(offsets[0], [-0.5, 0, 0.5], axis=0)
     divergence += ndimage.correlate1d(offsets[1], [-0.5, 0, 0.5], axis=1)
-    return 1 / (1 + np.exp(-depth.clip(-30))) - _PARTING * (OFFSET_UNIT * divergence + 1).clip(0)
+    return 1 / (1 + np.exp(-depth.clip(-30))) - PARTING * (OFFSET_UNIT * divergence + 1).clip(0)
 
 
 def _cores(relief: np.ndarray, inside: np.ndarray) -> np.ndarray:
     """Deep cores, which split touching nuclei, and faint nuclei that have no such core."""
-    deep, count = ndimage.label(inside & (relief > _DEEP))
-    deep *= (np.bincount(deep.ravel()) >= _SMALLEST_CORE).take(deep)
-    shallow, _ = ndimage.label(inside & (relief > _SHALLOW))
-    coreless = np.bincount(shallow.ravel()) >= _SMALLEST_CORE
+    deep, count = ndimage.label(inside & (relief > DEEP))
+    deep *= (np.bincount(deep.ravel()) >= SMALLEST_CORE).take(deep)
+    shallow, _ = ndimage.label(inside & (relief > SHALLOW))
+    coreless = np.bincount(shallow.ravel()) >= SMALLEST_CORE
     coreless[0] = coreless[shallow[deep > 0]] = False
     return np.where(coreless.take(shallow), shallow + count, deep)
 
@@ -63,10 +63,10 @@ def _spread(labels: np.ndarray) -> np.ndarray:
 
 
 def _sure_patches(blemish: np.ndarray) -> np.ndarray | None:
-    if blemish.max() < _SURE_BLEMISH:
+    if blemish.max() < SURE_BLEMISH:
         return None
     patches, count = ndimage.label(blemish > 0)
-    return (np.bincount(patches[blemish >= _SURE_BLEMISH], minlength=count + 1) > 0).take(patches)
+    return (np.bincount(patches[blemish >= SURE_BLEMISH], minlength=count + 1) > 0).take(patches)
 
 
 class Unet(Segmenter):
@@ -91,6 +91,6 @@ class Unet(Segmenter):
         if patches is not None:
             patches = whole_strokes(patches, planes, DIAMETER)
         return Outlined(
-            without_specks(labels, _SMALLEST_AREA * self.diameter**2),
+            without_specks(labels, SMALLEST_AREA * self.diameter**2),
             None if patches is None else resampled_labels(patches, shape),
         )
