@@ -23,6 +23,8 @@ from histoclips.features.space import JoinedSpace
 
 HIGH = ["Adenocarcinoma", "High-grade IN"]
 LOW = ["Low-grade IN", "Polyp", "Serrated adenoma", "Normal"]
+OCELOT = {"positive_label": "tumour", "evaluation": {"group_by": "site"}}
+SHEETS = {"ocelot_wide": "wide.csv"}  # the others have samples.csv
 TASKS = {
     "ucsb": ("ucsb_breast", runs.UCSB),
     "ebhi": (
@@ -30,6 +32,8 @@ TASKS = {
         {"positive_label": "high", "labels": {"merge": {"high": HIGH, "low": LOW}}},
     ),
     "ebhi_six": ("ebhi_colon", {}),
+    "ocelot": ("ocelot", OCELOT),
+    "ocelot_wide": ("ocelot", OCELOT),
     "pt1": ("pt1_glands", {"positive_label": "dysplastic"}),
 }
 FIGURES = ["method", "accuracy", "accuracy_low", "accuracy_high", "auc", "called", "call_accuracy"]
@@ -85,7 +89,8 @@ def shuffled_figures(results, settings):
 
 def report(name, arguments):
     cohort, settings = TASKS[name]
-    sheet, results = runs.read_sheet(arguments.data / cohort), arguments.out / name / "results"
+    sheet = runs.read_sheet(arguments.data / cohort, SHEETS.get(name, "samples.csv"))
+    results = arguments.out / name / "results"
     config = runs.write_study(results.parent, sheet, **settings)
     wall = runs.timed_run("run", config, "--cores", arguments.cores)
     work, peak = runs.job_costs(results)
@@ -98,7 +103,7 @@ def report(name, arguments):
     candidates = final["candidates"].fillna("").str.split(";")
     covered = np.mean([label in own for label, own in zip(final["label"], candidates, strict=True)])
     print(f"{candidates.map(len).mean():.2f} candidates, with the true label in {covered:.1%}")
-    if (file := arguments.out / f"{cohort}.npz").exists():
+    if name not in SHEETS and (file := arguments.out / f"{cohort}.npz").exists():
         accuracy, auc = peer_figures(dict(np.load(file)), final)
         print(f"EfficientNet-Lite0 on the same folds: accuracy {accuracy:.3f}, AUC {auc:.3f}")
     if arguments.shuffled:

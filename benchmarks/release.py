@@ -1,34 +1,55 @@
-"""A default UCSB run beside the same run of an earlier checkout, both on one core."""
+"""The `features` target beside that of an earlier checkout, each on one core."""
 
 import argparse
 import os
+import resource
 import shutil
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import runs
 import timing
 
-TARGET = 0.8
+from cohorts import SHEETS, TASKS
+
+TARGET = 0.5
 
 
-def timed(checkout, folder, sheet):
-    config = runs.write_study(folder, sheet, **runs.UCSB)
-    shutil.rmtree(folder / "results", ignore_errors=True)
-    env = os.environ | {"PYTHONPATH": str(checkout.resolve() / "pipeline")}
-    return runs.timed_run("run", config, "--cores", 1, env=env)
+def processor_seconds():
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return used.ru_utime + used.ru_stime
+
+
+def timed(checkout, config):
+    """Processor and wall seconds. Other work on the machine disturbs the first far less."""
+    shutil.rmtree(config.with_name("results"), ignore_errors=True)
+    env, before = (
+        os.environ | {"PYTHONPATH": str(checkout.resolve() / "pipeline")},
+        processor_seconds(),
+    )
+    wall = runs.timed_run("run", config, "--cores", 1, "features", env=env)
+    return processor_seconds() - before, wall
+
+
+def compare(name, arguments):
+    cohort, settings = TASKS[name]
+    sheet = runs.read_sheet(arguments.data / cohort, SHEETS.get(name, "samples.csv"))
+    ours, earlier = (
+        timed(checkout, runs.write_study(arguments.out / f"{name}{suffix}", sheet, **settings))
+        for checkout, suffix in ((Path(__file__).parents[1], ""), (arguments.earlier, "_earlier"))
+    )
+    for kind, now, then in zip(("processor", "wall"), ours, earlier, strict=True):
+        met = timing.verdict(now <= TARGET * then)
+        print(
+            f"{name}, {kind}: {now:.0f} s against {then:.0f} s: {now / then:.2f}, {met}", flush=True
+        )
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder that holds ucsb_breast/")
+    parser.add_argument("data", type=Path, help="the folder that holds the data sets")
     parser.add_argument("out", type=Path, help="a scratch folder")
     parser.add_argument("earlier", type=Path, help="a checkout whose kernels have been compiled")
-    arguments = parser.parse_args()
-    fields = runs.read_sheet(arguments.data / "ucsb_breast")
-    checkouts = [Path(__file__).parents[1], arguments.earlier]
-    folders = [arguments.out / "ucsb", arguments.out / "ucsb_earlier"]
-    with ThreadPoolExecutor() as pool:
-        ours, earlier = pool.map(timed, checkouts, folders, [fields] * 2)
-    met = timing.verdict(ours <= TARGET * earlier)
-    print(f"{ours:.0f} s against {earlier:.0f} s: {ours / earlier:.2f}, {met}")
+    parser.add_argument("tasks", nargs="*", default=["ucsb", "ocelot_wide"])
+    given = parser.parse_args()
+    for task in given.tasks:
+        compare(task, given)

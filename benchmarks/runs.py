@@ -13,8 +13,8 @@ import yaml
 UCSB = {"positive_label": "malignant", "evaluation": {"group_by": "scan_run"}}
 
 
-def read_sheet(cohort):
-    sheet = pd.read_csv(cohort / "samples.csv", dtype=str)
+def read_sheet(cohort, name="samples.csv"):
+    sheet = pd.read_csv(cohort / name, dtype=str)
     return sheet.assign(path=[str(cohort.resolve() / path) for path in sheet["path"]])
 
 

@@ -18,7 +18,7 @@ from skimage.transform import resize
 from histoclips import segment_nuclei
 
 TARGETS = {"human liver": 0.62, "four other organs": 0.60, "fluorescence": 0.80, "TNBC": 0.63}
-SPEED_TARGET = 10
+SPEED_TARGET = 25
 
 
 def aji_and_pq(truth, found):
