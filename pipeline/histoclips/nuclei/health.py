@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from histoclips.formats.pixels import brightest
 from histoclips.nuclei.diameter import LEAST_CERTAINTY, PROBE_SIDE, guess_diameter
 from histoclips.nuclei.windows import Window
 from histoclips.slides.stain import nuclear_signal
@@ -14,8 +15,8 @@ _STRONGEST = 98  # the percentile of nuclear stain above which a pixel should li
 # Beyond what any training image of the segmenter shows, or nearly so.
 _MOST_MISSED, _FEWEST_NUCLEI, _LEAST_AREA, _WRONG_SCALE = 0.85, 0.004, 400, 2.8
 # Dark, crowded nuclei are what a diagnosis rests on, so a tissue cannot spare many of them.
-_MOST_DARK, _LEAST_DARK = 0.1, 10  # a share of the tissue, and squared diameters
-_LEAST_TINT = 4  # grey levels
+_MOST_DARK, _LEAST_DARK = 0.08, 10  # a share of the tissue, and squared diameters
+_LEAST_TINT, _OPAQUE = 4, 100  # grey levels, where glass is 255
 
 
 def _is_purple(pixels: np.ndarray) -> np.ndarray:
@@ -25,6 +26,12 @@ def _is_purple(pixels: np.ndarray) -> np.ndarray:
     return (
         np.minimum(pixels[..., 0], pixels[..., 2]) >= pixels[..., 1].astype(np.int16) + _LEAST_TINT
     )
+
+
+def _opaque(pixels: np.ndarray, outlined: np.ndarray) -> np.ndarray:
+    """Areas wider than a nucleus that are as dark as one, and hold none. Five pixels are one."""
+    bare = (brightest(pixels) < _OPAQUE) & ~ndimage.maximum_filter(outlined, 3)
+    return ndimage.maximum_filter(ndimage.minimum_filter(bare, 7), 7)
 
 
 @dataclass
@@ -37,7 +44,7 @@ class Health:
     nuclei: float = 0
     octaves: float = 0  # of the nuclei's apparent size over the expected, times `certainty`
     certainty: float = 0
-    dark_tissue: float = 0  # left out as a blemish, though it has the colour of stained tissue
+    dark_tissue: float = 0  # has the colour of stain, but is opaque or was left out as a blemish
 
     def __add__(self, other: "Health") -> "Health":
         return Health(*(mine + vars(other)[name] for name, mine in vars(self).items()))
@@ -54,14 +61,15 @@ class Health:
         signal = ndimage.uniform_filter(nuclear_signal(pixels, fluorescent) * seen, 3)
         strong = signal > np.percentile(signal, _STRONGEST)
         missed = strong & ~ndimage.maximum_filter(outlined, 3)
-        tissue = tissue_mask(pixels, fluorescent) & seen
+        too_dark = _is_purple(pixels) & (~seen | _opaque(pixels, outlined))
+        tissue = tissue_mask(pixels, fluorescent) & seen | too_dark
         unit = (step / window.diameter) ** 2
         own = window.pixels[: PROBE_SIDE * zoom : zoom, : PROBE_SIDE * zoom : zoom]
         guess = guess_diameter(own, window.look, in_bytes)
         weight = guess.certainty**2 * (guess.certainty >= LEAST_CERTAINTY)
         octaves = float(np.log2(guess.diameter * zoom / window.diameter))
         stain, lost, area = (float(each.sum() * unit) for each in (strong, missed, tissue))
-        dark = np.count_nonzero(_is_purple(pixels) & ~seen) * unit
+        dark = float(too_dark.sum() * unit)
         return cls(stain, lost, area, window.count, weight * octaves, weight, dark)
 
     @property
@@ -75,8 +83,8 @@ class Health:
             found.append(f"{missed:.0%} of the strongest nuclear stain lies outside every outline")
         if self.tissue_area > _LEAST_AREA and self.nuclei < _FEWEST_NUCLEI * self.tissue_area:
             found.append("very few nuclei were found for so much tissue")
-        if self.dark_tissue > max(_MOST_DARK * (self.tissue_area + self.dark_tissue), _LEAST_DARK):
-            share = self.dark_tissue / (self.tissue_area + self.dark_tissue)
+        if self.dark_tissue > max(_MOST_DARK * self.tissue_area, _LEAST_DARK):
+            share = self.dark_tissue / self.tissue_area
             found.append(
                 f"{share:.0%} of the tissue was too dark to outline: a fold, or crowded tumour"
             )

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from blemished import with_pen
+from PIL import Image
+from scipy import ndimage
+from skimage.draw import disk, ellipse
+from synthetic import field, painted
+
+from histoclips.cohort.config import Segmentation
+from histoclips.cohort.tissues import Source
+from histoclips.nuclei.tissue_segmenter import TissueSegmenter
+from histoclips.slides.scale import Scale
+
+RGB, LABELS = field()
+PATCH = np.zeros(LABELS.shape, bool)
+PATCH[ellipse(128, 160, 60, 110)] = True
+
+
+def segment(folder, rgb, segmenter):
+    Image.fromarray(rgb.clip(0, 255).astype(np.uint8)).save(folder / "a.png")
+    scale = Scale(None, 21, 64, 1, segmenter)
+    return TissueSegmenter(Segmentation(), scale, False).segment([Source(folder / "a.png")])
+
+
+def dark_fragment():
+    """Crowded nuclei in cytoplasm that is nearly as dark, amid usual tissue."""
+    nuclei = (LABELS > 0) | np.roll(LABELS > 0, (19, 19), (0, 1))
+    grain = ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 0.2, PATCH.shape), 1.2)
+    light = ndimage.gaussian_filter(np.where(nuclei, 0.55, 1.0), 1) + grain
+    return np.where(PATCH[..., None], light[..., None] * [72, 42, 92], RGB), nuclei & PATCH
+
+
+def test_dark_crowded_tissue_keeps_its_nuclei(tmp_path):
+    rgb, nuclei = dark_fragment()
+    found = segment(tmp_path, rgb, "unet-3")
+    assert (painted(found) > 0)[nuclei].mean() > 0.7 and not found.failures
+
+
+def test_an_older_segmenter_says_that_it_lost_them(tmp_path):
+    assert "too dark to outline" in segment(tmp_path, dark_fragment()[0], "unet-2").failures[0]
+
+
+@pytest.mark.parametrize("segmenter", ["unet-2", "unet-3"])
+def test_an_opaque_mass_is_a_failure_and_ink_is_not(tmp_path, segmenter):
+    opaque = np.where(PATCH[..., None], [88, 50, 95], RGB)
+    assert "too dark to outline" in segment(tmp_path, opaque, segmenter).failures[-1]
+    assert not segment(tmp_path, with_pen(RGB)[0], segmenter).failures
+
+
+def test_red_cells_are_no_nuclei(tmp_path):
+    cells, rng = np.zeros(PATCH.shape), np.random.default_rng(0)
+    for centre in rng.choice(np.argwhere(PATCH), 90):
+        cells[disk(centre, 10)] = 0.3
+        cells[disk(centre, 8)] = rng.uniform(0.8, 1.2)
+    blood = 240 * np.exp(-ndimage.gaussian_filter(cells, 1)[..., None] * [0.4, 2, 1.5])
+    rgb = np.where((PATCH | (cells > 0))[..., None], blood, RGB)
+    found = painted(segment(tmp_path, rgb, "unet-3")) > 0
+    assert found[cells > 0.5].mean() < 0.03
+    assert found[(LABELS > 0) & ~ndimage.binary_dilation(PATCH, iterations=25)].mean() > 0.8
+    assert (painted(segment(tmp_path, rgb, "unet-2")) > 0)[cells > 0.5].mean() > 0.2
