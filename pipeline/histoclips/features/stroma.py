@@ -60,7 +60,7 @@ def _block_means(values: np.ndarray, side: int) -> np.ndarray:
     """Over the first two axes. A last, partial block is left out."""
     from histoclips.features.stroma_kernels import block_means  # tables have no need of Numba
 
-    lines = np.require(values, requirements="CW").reshape(len(values), -1)
+    lines = np.require(values, requirements=("C", "W")).reshape(len(values), -1)
     means = block_means(
         lines.view(np.uint8) if values.dtype == bool else lines, side, values[0, 0].size
     )

@@ -35,7 +35,9 @@ def coded_planes(pixels: np.ndarray, contrast: Contrast) -> np.ndarray:
     if pixels.ndim == 3 and not contrast.fluorescent:
         ramp = np.repeat(np.arange(256, dtype=np.uint8)[None, :, None], 3, axis=2)
         _look_up(
-            np.require(pixels, requirements="CW"), _as_bytes(contrast.planes(ramp))[:, 0], coded
+            np.require(pixels, requirements=("C", "W")),
+            _as_bytes(contrast.planes(ramp))[:, 0],
+            coded,
         )
     else:
         coded[:height, :width] = _as_bytes(contrast.planes(pixels)).transpose(1, 2, 0)

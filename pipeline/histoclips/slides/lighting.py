@@ -82,7 +82,7 @@ class Look:
             return tables[0][pixels]
         from histoclips.slides.kernels import looked_up
 
-        return looked_up(np.require(pixels, requirements="CW").ravel(), tables).reshape(
+        return looked_up(np.require(pixels, requirements=("C", "W")).ravel(), tables).reshape(
             pixels.shape
         )
 

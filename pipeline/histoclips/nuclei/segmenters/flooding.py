@@ -24,7 +24,7 @@ def full_map(maps: np.ndarray, which: int, height: int, width: int) -> np.ndarra
 
 
 @inner_kernel
-def _at(maps: np.ndarray, which: int, row: int, column: int) -> int:
+def _at(maps: np.ndarray, which: int, row: int, column: int) -> np.int64:
     return np.int64(maps[row >> 1, column >> 1, 4 * which + 2 * (row & 1) + (column & 1)])
 
 
