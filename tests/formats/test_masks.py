@@ -264,3 +264,12 @@ def test_only_ignored_regions_leave_the_rest_and_regions_off_the_image_are_refus
     (tmp_path / "r").write_text(json.dumps([feature([square(900, 900, 9)])]))
     with pytest.raises(InputError, match="outside the image"):
         Regions.read(tmp_path / "r", Raster.of(RGB))
+
+
+def test_the_sheets_region_name_reaches_the_segmenter_and_the_report(tmp_path):
+    np.save(tmp_path / "m.npy", LABELS)
+    halves = (square(0, 0, 160), "Normal"), (square(160, 0, 160), "Tumor")
+    (tmp_path / "r").write_text(json.dumps([feature([r], classification=n) for r, n in halves]))
+    found = segment(tmp_path, mask=tmp_path / "m.npy", regions=tmp_path / "r", region_name="Tumor")
+    assert found.nuclei and min(nucleus.centre()[1] for nucleus in found.nuclei) >= 160
+    assert found.notices == ["r: measured in 'Tumor' (1 shape)."]

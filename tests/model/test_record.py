@@ -6,10 +6,14 @@ import numpy as np
 from PIL import Image
 from synthetic import field
 
-from histoclips.cohort.tissues import Tissue
+from histoclips.cohort.config import Segmentation
+from histoclips.cohort.tissues import Source, Tissue
+from histoclips.features.from_images import measure_images
 from histoclips.features.measured import Measured
 from histoclips.model.record import TrainingRecord
+from histoclips.nuclei.tissue_segmenter import TissueSegmenter
 from histoclips.slides.likeness import likeness
+from histoclips.slides.scale import Scale
 
 
 def saved_again(rgb, zoom):
@@ -47,3 +51,10 @@ def test_a_copy_is_known_and_a_field_of_the_same_layout_is_not():
 def test_a_patient_is_known_without_the_leading_zeros():
     record, rgb = record_of([], "00007"), field()[0]
     assert flags(record, rgb, "7") == ["patient_in_training"] and not flags(record, rgb, "70")
+
+
+def test_a_measured_tissue_has_the_likeness_of_its_field(tmp_path):
+    Image.fromarray(rgb := field()[0]).save(tmp_path / "a.png")
+    scale = Scale(None, 21, 64, 1)
+    segmented = TissueSegmenter(Segmentation(), scale, False).segment([Source(tmp_path / "a.png")])
+    assert measure_images(segmented, scale, []).likenesses == [likeness(rgb)]

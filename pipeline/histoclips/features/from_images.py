@@ -20,6 +20,7 @@ def measure_images(segmented: Segmented, scale: Scale, representations: list[str
         values=np.zeros((0, len(BY_NAME))),
         files=segmented.files,
         digests=[picture.digest for picture in used],
+        likenesses=[picture.likeness for picture in used if picture.likeness],
         skipped=dict(segmented.skipped),
         empty=segmented.empty,
         notices=list(dict.fromkeys(segmented.notices)),

@@ -31,6 +31,7 @@ class Picture:
     searched: list[list[int]] = field(default_factory=list)  # tiles, where there are several
     blemishes: list[list[int]] = field(default_factory=list)  # rings, as x, y, x, y, ...
     gaps: list[list[int]] = field(default_factory=list)  # boxes that could not be read
+    likeness: str = ""  # of a field, so that a copy that was saved again is recognised too
 
 
 @dataclass

@@ -22,6 +22,7 @@ from histoclips.nuclei.segmented import Picture, Segmented
 from histoclips.nuclei.segmenters import segmenter_class
 from histoclips.nuclei.tracing import outlines
 from histoclips.nuclei.windows import Describe
+from histoclips.slides.likeness import likeness
 from histoclips.slides.scale import Scale
 from histoclips.slides.sharpness import detail_energy
 from histoclips.slides.tiling import fullest_window, tissue_tiles
@@ -131,8 +132,11 @@ class TissueSegmenter:
 
     def _field(self, source: Source, raster: Raster, diameter: float, found: Found) -> None:
         picture, kind = found.picture, segmenter_class(self.scale.segmenter)
-        regions = Regions.read(source.regions, raster)
-        imported = read_mask(source.mask, raster, picture.plane) if source.mask else None
+        regions = Regions.read(source.regions, raster, source.region_name)
+        found.notices += regions.notices
+        imported = None
+        if source.mask:
+            imported = read_mask(source.mask, raster, picture.plane, source.microns_per_pixel)
         overview = raster.overview()
         kind.check_stains(source.path, overview, self.scale)
         if imported is None:
@@ -143,7 +147,7 @@ class TissueSegmenter:
         look = glance.segmenter.look
         picture.shape, picture.digest = enlarged.shape, pixel_digest(overview)
         picture.method, picture.kind = glance.segmenter.method, look.kind
-        found.overview = overview
+        found.overview, picture.likeness = overview, likeness(overview)
 
         side, overlap = kind.tile_geometry(diameter)
         side = self.tile or side
