@@ -16,8 +16,6 @@ from histoclips import CalibratedCLIPS
 from histoclips.classifiers.folds import grouped_folds
 from histoclips.classifiers.sets import Sets
 from histoclips.cohort.config import Config
-from histoclips.cohort.paths import file_key
-from histoclips.features.measured import Measured
 from histoclips.features.representations import REPRESENTATIONS
 from histoclips.features.space import JoinedSpace
 
@@ -71,7 +69,7 @@ def shuffled_figures(results, settings):
     """The AUC and the share called, with the labels dealt out at random."""
     table = pd.read_csv(results / "evaluation/splits.csv", dtype=str).drop_duplicates("tissue")
     labels = pd.read_csv(results / "predictions.csv", dtype=str).set_index("tissue")["label"]
-    tissues = [Measured.load(results / f"work/measured/{file_key(n)}.npz") for n in table["tissue"]]
+    tissues = list(map(runs.measured_tissues(results).get, table["tissue"]))
     config = Config.from_settings(settings)
     names = ("morphometry", "neighbourhood")
     space = JoinedSpace({name: REPRESENTATIONS[name].fit(tissues, config) for name in names})

@@ -10,6 +10,7 @@ from collections import Counter, defaultdict
 from dataclasses import replace
 from pathlib import Path
 
+import runs
 import timing
 
 import blemished
@@ -22,10 +23,9 @@ from skimage.color import hed2rgb, rgb2hed
 from histoclips import load_model
 from histoclips.calling.local_scores import local_scores
 from histoclips.cohort.config import Calls, Segmentation
-from histoclips.cohort.paths import file_key
 from histoclips.cohort.tissues import Source
 from histoclips.features.from_images import measure_images
-from histoclips.features.measured import PLACES, Measured
+from histoclips.features.measured import PLACES
 from histoclips.features.neighbourhood import describe_surroundings
 from histoclips.model.explanation import Explanation
 from histoclips.model.file import load_part
@@ -71,16 +71,14 @@ SPOILERS = {
 
 class Bench:
     def __init__(self, out):
-        self.results = results = out / "ucsb/results"
+        results = out / "ucsb/results"
         self.model = load_model(results / "model/model.npz")
         held_out = pd.read_csv(results / "evaluation/predictions.csv")
         held_out = held_out.query("method == 'final' and repeat == 1")
         self.fields = held_out.merge(pd.read_csv(out / "ucsb/samples.csv")[["tissue", "path"]])
         files = results.glob("work/held_out/*-models/fold*.npz")
         self.callers = {int(file.stem.removeprefix("fold")): load_part(file)[0] for file in files}
-
-    def measured(self, name):
-        return Measured.load(self.results / f"work/measured/{file_key(name)}.npz")
+        self.measured = runs.measured_tissues(results)
 
     def assess(self, paths, fold):
         scale = self.model.scale
@@ -154,7 +152,7 @@ def slides(bench):
     rng, calls = np.random.default_rng(0), defaultdict(list)
     for fold, rows in bench.fields.groupby("fold"):
         fields = {
-            label: [bench.measured(name) for name in rows["tissue"][rows["label"] == label]]
+            label: [bench.measured[name] for name in rows["tissue"][rows["label"] == label]]
             for label in LABELS
         }
         for focus in [0, 1, 2] * 6 if len(fields["benign"]) >= 3 and fields["malignant"] else []:

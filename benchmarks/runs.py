@@ -10,6 +10,10 @@ import timing
 import pandas as pd
 import yaml
 
+from histoclips import layout
+from histoclips.steps.store import NucleiStore
+from histoclips.steps.training import load_measured
+
 UCSB = {"positive_label": "malignant", "evaluation": {"group_by": "scan_run"}}
 
 
@@ -36,6 +40,13 @@ def write_study(folder, sheet, **settings):
     sheet.to_csv(folder / "samples.csv", index=False)
     (folder / "config.yaml").write_text(yaml.safe_dump({"samples": "samples.csv"} | settings))
     return folder / "config.yaml"
+
+
+def measured_tissues(results):
+    """The training tissues' features, by name."""
+    store = NucleiStore.open(results, results / layout.SCALE)
+    loaded = load_measured(results / "work/jobs/cohort/all.json", store)
+    return {member.name: measured for member, measured in loaded}
 
 
 def job_costs(results):
