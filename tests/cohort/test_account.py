@@ -51,7 +51,9 @@ def account(tmp_path, files):
         ("a.png.crdownload", b"", "unfinished"),
         (".b.png.Xy12Zq", png(41), "unfinished"),
         (".b.svs.icloud", b"bplist00\0", "unfinished"),
-        (".rsync-partial/b.png", png(41), "unfinished"),
+        (".b", png(41), "holds a picture"),
+        ("label_S9.png", png(20), "may be a field"),
+        ("macro/b.png", png(), "may be a field"),
         ("Unconfirmed 1.crdownload", BINARY, "unfinished"),
         *((name, png(41), "holds a picture") for name in ("b", "b.txt", "b.json", "a.png.bak")),
         *((name, BINARY, "no format") for name in ("b.kfb", "deep/b.dat", "b.npy", "b.tar.gz")),
@@ -88,9 +90,7 @@ def test_a_scanners_extras_are_never_tissue(tmp_path, name):
     assert account(tmp_path, {"scan.png": png(), name: png(20)}) == (["scan.png"], {})
 
 
-@pytest.mark.parametrize(
-    "name", ["macrophages.png", "relabelled.png", "thumb_biopsy.png", "patch_label_1.png"]
-)
+@pytest.mark.parametrize("name", ["macrophages.png", "relabelled.png", "thumb_biopsy.png"])
 def test_a_field_is_not_taken_for_an_extra(tmp_path, name):
     assert account(tmp_path, {"a.png": png(), name: png(20)}) == (["a.png", name], {})
 
@@ -106,6 +106,15 @@ def test_a_label_is_not_used_in_place_of_a_scan_nor_when_a_sheet_lists_it(tmp_pa
     assert not second.sources and list(second.missing) == ["label.png"]
 
 
+def test_a_folder_of_labels_is_no_tissue_and_fields_may_be_named_by_their_label(tmp_path):
+    names = ["labels/S1.jpg", "t/a_label_0.png", "t/b_label_0.png", "t/.rsync-partial/c.png"]
+    write(tmp_path, dict.fromkeys(names[:3], png()))
+    (tissue,) = read_cohort(tmp_path, labelled=False).tissues
+    assert len(tissue.sources) == 2 and not tissue.missing
+    write(tmp_path, dict.fromkeys(["t/scan.png", names[3]], png()))
+    assert ".rsync-partial" in read_cohort(tmp_path, labelled=False).tissues[0].missing
+
+
 def test_a_folder_of_tables(tmp_path):
     files = dict.fromkeys(
         ["a.csv", "b_cells.csv", "c_image.csv", "d.txt", "e.csv.part", "f.x"], TABLE
@@ -117,9 +126,11 @@ def test_a_folder_of_tables(tmp_path):
 
 def test_a_loose_unread_file_is_a_tissue_or_part_of_its_namesake(tmp_path):
     write(tmp_path, {"a.png": png(), "a.tif.part": BINARY, "b.kfb": BINARY, "notes.txt": b"words"})
+    write(tmp_path, {"array_overview.png": png()})
     found = read_cohort(tmp_path, labelled=False).tissues
     assert [(t.name, len(t.sources), list(t.missing)) for t in found] == [
         ("a", 1, ["a.tif.part"]),
+        ("array_overview", 1, []),
         ("b", 0, ["b.kfb"]),
     ]
 
@@ -130,10 +141,10 @@ def test_what_cannot_be_opened_costs_only_itself(tmp_path, monkeypatch):
     os.mkfifo(tmp_path / "t/pipe")
     listed = paths.entries
 
-    def entries(folder):
+    def entries(folder, **options):
         if folder.name == "locked":
             raise PermissionError
-        return listed(folder)
+        return listed(folder, **options)
 
     monkeypatch.setattr(paths, "entries", entries)
     used, unread = account(tmp_path, {"a.png": png()})

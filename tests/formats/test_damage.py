@@ -17,6 +17,7 @@ from histoclips.cohort.discovery import read_cohort
 from histoclips.errors import InputError
 from histoclips.features.from_images import measure_images
 from histoclips.formats.images import raw_picture
+from histoclips.formats.images.conversion import Reading
 from histoclips.formats.images.reading import open_rasters
 from histoclips.formats.rasters import Box, Raster
 from histoclips.nuclei.imported import read_mask
@@ -175,6 +176,15 @@ def test_a_page_that_may_be_a_label_or_a_field_is_neither_shown_nor_forgotten(tm
         file.write(RGB, tile=(64, 64))
         file.write(RGB[:90])
     assert_lost(path, RGB, Box(0, 0, 0, 0), "a label or a field")
+
+
+def test_a_stack_of_crops_may_hold_a_blank_one_but_not_end_in_zeros(tmp_path):
+    for blank, gaps in (1, []), (4, [4]):
+        stack = np.pad(np.full((5, 20, 20), 200, np.uint8), ((0, 0), (9, 9), (9, 9)))
+        stack[blank] = 0
+        tifffile.imwrite(tmp_path / "a.tif", stack)
+        with open_rasters(tmp_path / "a.tif", Reading(crops=True)) as rasters:
+            assert [k for k, each in enumerate(rasters) if each.whole().size and each.gaps] == gaps
 
 
 def black_pictures():

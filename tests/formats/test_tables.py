@@ -244,3 +244,10 @@ def test_a_number_of_the_whole_image_is_no_feature(tmp_path):
 def test_a_table_that_stops_within_a_row_is_used_and_flagged(tmp_path):
     cut, unended = (measure(tmp_path, CLEAN[:end]) for end in (-5, -1))
     assert list(cut.skipped) == ["0.csv"] and len(cut.values) == 2 and not unended.skipped
+
+
+def test_rows_on_another_worksheet_are_missed(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "t.xlsx") as book:
+        for name in "ab":
+            pd.DataFrame({"area": [1.5, 2], "shade": 3}).to_excel(book, sheet_name=name)
+    assert "another worksheet" in read_feature_table(Source(path), "t", Table()).lost

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from histoclips.cohort import paths
-from histoclips.cohort.scanner_extras import scanner_extras
+from histoclips.cohort.scanner_extras import holds_extras, may_stand_alone, scanner_extras
 from histoclips.cohort.slides import one_file_a_slide, other_parts
 from histoclips.cohort.strays import is_backup_of, is_note, why_unread
 from histoclips.cohort.words import words_of
@@ -111,7 +111,7 @@ def _account_for_strays(
         if cause and not is_backup_of(file, account.used):
             account.unread[file] = cause
         else:
-            harmless.append(file.name)
+            harmless += [] if paths.is_hidden(file) else [file.name]
     if harmless:
         notices.append(f"In {folder.name}, {listing(sorted(harmless))}: companions, and not used.")
 
@@ -168,7 +168,12 @@ def data_files(
 
 def tissue_entries(folder: Path, notices: list[str], tables: bool = False) -> Account:
     """Each sub-folder is a tissue, and so is each loose image or table."""
-    entries = paths.entries(folder)
+    entries = paths.entries(folder, hidden_too=True)
+    entries = [entry for entry in entries if not (paths.is_hidden(entry) and entry.is_dir())]
+    if extras := [entry for entry in entries if entry.is_dir() and holds_extras(entry)]:
+        entries = [entry for entry in entries if entry not in extras]
+        names = listing(extra.name for extra in extras)
+        notices.append(f"{names}: taken for slides' labels or overviews, and not for a tissue.")
     loose = [entry for entry in entries if not paths.is_folder(entry)]
     own_tables = {file for file in loose if paths.is_table(file) and _is_input(file)}
     images = {file for file in loose if paths.is_image(file) and _is_input(file)}
@@ -177,6 +182,9 @@ def tissue_entries(folder: Path, notices: list[str], tables: bool = False) -> Ac
         account.used += _sorted_out(sorted(images), folder, False, notices).used
     else:
         account = _sorted_out([f for f in loose if f not in own_tables], folder, False, notices)
+    for file in [file for file in account.unread if file in images and may_stand_alone(file)]:
+        del account.unread[file]
+        account.used.append(file)
     tissues = {*account.used, *own_tables, *(set(entries) - set(loose))}
     account.used = [entry for entry in entries if entry in tissues]
     return account

@@ -14,7 +14,7 @@ IMAGE_SUFFIXES = frozenset(BY_SUFFIX)
 TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".parquet", ".h5", ".hdf5"}
 OUTLINE_SUFFIXES = {".geojson", ".json", ".xml", ".annotations", ".roi", ".zip"}
 _SYSTEM_FILES = {"thumbs.db", "ehthumbs.db", "desktop.ini", "__macosx", "@eadir", "icon\r"}
-_UNFINISHED_FOLDERS = {".rsync-partial", ".~tmp~"}
+_SYSTEM_FILES |= {".ds_store", ".appledouble", ".thumbnails", ".ipynb_checkpoints", ".snapshot"}
 
 
 def resolve(text: str, folder: Path) -> Path:
@@ -34,24 +34,19 @@ def natural_order(name: str) -> list[object]:
     return [[int(part) if index % 2 else part for index, part in enumerate(parts)], name]
 
 
-def _is_litter(name: str) -> bool:
-    """Copying tools hide a file until it is whole, as '.a.png.Xy12Zq', and those are kept."""
-    if name.startswith(("._", ".~lock.", "~$")) or name.casefold() in _SYSTEM_FILES:
-        return True
-    if not name.startswith(".") or name in _UNFINISHED_FOLDERS:
-        return False
-    return not {f".{part}" for part in name.lower().split(".")[2:]} & (
-        IMAGE_SUFFIXES | TABLE_SUFFIXES
-    )
-
-
 def is_hidden(path: Path) -> bool:
-    return path.name.startswith(".") or path.parent.name in _UNFINISHED_FOLDERS
+    """Copying tools hide a file until it is whole, as '.a.png.Xy12Zq'."""
+    return path.name.startswith(".")
 
 
-def entries(folder: Path) -> list[Path]:
+def entries(folder: Path, *, hidden_too: bool = False) -> list[Path]:
     """A folder's content in natural order, without what operating systems leave there."""
-    names = [name for name in os.listdir(folder) if not _is_litter(name)]
+    litter = ("._", ".~lock.", "~$") if hidden_too else (".", "~$")
+    names = [
+        name
+        for name in os.listdir(folder)
+        if not name.startswith(litter) and name.casefold() not in _SYSTEM_FILES
+    ]
     # MIRAX and VSI slides keep their data in a folder that is named after them.
     data = {name[:-5] for name in names if name.lower().endswith(".mrxs")}
     data |= {f"_{name[:-4]}_" for name in names if name.lower().endswith(".vsi")}
@@ -64,14 +59,17 @@ def is_folder(path: Path) -> bool:
 
 
 def files_below(folder: Path, above: tuple[Path, ...] = ()) -> list[Path]:
-    """Links are followed, but not back to a folder `above`, which would never end."""
+    """Links are followed, but not back to a folder `above`, which would never end.
+
+    A hidden folder stands for its content.
+    """
     real = folder.resolve()
     if any(real == each or real in each.parents for each in above):
         return []
     if real == real.parent:
         raise InputError(f"{folder} is the whole file system. Name the tissue's own folder.")
     try:
-        content = entries(folder)
+        content = entries(folder, hidden_too=True)
     except OSError:
         if not above:
             raise
@@ -79,7 +77,11 @@ def files_below(folder: Path, above: tuple[Path, ...] = ()) -> list[Path]:
     return [
         file
         for entry in content
-        for file in (files_below(entry, (*above, real)) if is_folder(entry) else [entry])
+        for file in (
+            files_below(entry, (*above, real))
+            if is_folder(entry) and not is_hidden(entry)
+            else [entry]
+        )
     ]
 
 

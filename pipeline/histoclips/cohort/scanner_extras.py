@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Literal
 
 from histoclips.cohort.contents import picture_size
 from histoclips.cohort.words import words_of
@@ -16,28 +17,59 @@ _EXTRA = re.compile(
     r"( (image|img|picture|photo|area|scan))?(?P<number>( \d+( x \d+)?)*)( (?P<after>.+))?"
 )
 _FOLDER = re.compile(
-    rf"(slide )?({_LABEL}|macro|thumbnail|thumb|preview)s?( images?)?|associated images"
+    rf"(slide )?((?P<label>{_LABEL})s?|macros?|thumbnails?|thumbs|previews|associated)( images?)?"
 )
 # Words that are also anatomy, or a photographer's name for a field at low power.
 _ALSO_TISSUE = {"thumb", "overview", "preview", "übersicht"}
 _PICTURES = {".png", ".jpg", ".jpeg", ".bmp", ".webp", ".jp2", ".tif", ".tiff"}
 _LARGEST_VIEW = 30_000_000  # pixels; no scanner's photograph of the glass has more
 _DOUBTFUL = (
-    "it is named like an overview of a slide, but may be a field. If it is one, rename it; if not, "
-    "move it out of the folder."
+    "it is named like a slide's label or overview, but may be a field. If it is one, rename it; if "
+    "not, move it out of the folder."
 )
+
+Verdict = Literal["extra", "doubtful", "field"]
+
+
+@dataclass(frozen=True)
+class _Name:
+    """One that has a word for a label or an overview in it."""
+
+    view: str | None  # that word, unless it is a label's
+    before: tuple[str, ...] = ()
+    number: tuple[str, ...] = ()
+    after: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, text: str) -> "_Name | None":
+        if (found := _EXTRA.fullmatch(" ".join(words_of(text)))) is None:
+            return None
+        parts = (tuple((found[key] or "").split()) for key in ("before", "number", "after"))
+        return cls(found["view"], *parts)
+
+    @property
+    def bare(self) -> bool:
+        return not (self.before or self.after)
+
+    @property
+    def last(self) -> bool:
+        return not (self.number or self.after)
 
 
 def names_an_extra(title: str) -> bool:
     """For a picture inside a slide's file, where 'a.czi - label image' follows the file's name."""
-    found = _EXTRA.fullmatch(" ".join(words_of(re.split(r" [-–#] ?|[/|]", title)[-1])))
-    return found is not None and not found["after"] and not (found["before"] and found["view"])
+    name = _Name.of(re.split(r" [-–#] ?|[/|]", title)[-1])
+    return name is not None and (name.bare or not (name.view or name.after))
 
 
 def names_a_label(title: str) -> bool:
     """With no other word, so that a lone picture is never refused for a name like 'a_label'."""
-    found = _EXTRA.fullmatch(" ".join(words_of(title)))
-    return found is not None and bool(found["label"]) and not (found["before"] or found["after"])
+    name = _Name.of(title)
+    return name is not None and name.bare and not name.view
+
+
+def holds_extras(folder: Path) -> bool:
+    return bool(_FOLDER.fullmatch(" ".join(words_of(folder.name))))
 
 
 @dataclass
@@ -50,20 +82,51 @@ class Extras:
         return [f"{names}: taken for a slide's label or overview, and not used."] if names else []
 
 
-def _words(image: Path) -> tuple[str, ...]:
+def _stem(image: Path) -> str:
     """Without extensions, even in 'a.svs_label.png'."""
-    stem = re.sub(r"\.(ome|svs|ndpi|scn|mrxs|czi|vsi|tiff?)(?![a-z])", "", image.stem, flags=re.I)
-    return words_of(stem)
+    return re.sub(r"\.(ome|svs|ndpi|scn|mrxs|czi|vsi|tiff?)(?![a-z])", "", image.stem, flags=re.I)
 
 
-def _could_be_a_field(view: Path, scans: list[Path], bare: bool) -> bool:
-    if (size := picture_size(view)) is None:
-        return False
-    sizes = [picture_size(scan) if scan.suffix.lower() in _PICTURES else None for scan in scans]
-    largest = max(math.prod(each) if each else math.inf for each in sizes)
-    return size in sizes or math.prod(size) >= (
-        _LARGEST_VIEW if bare else min(largest, _LARGEST_VIEW)
-    )
+def may_stand_alone(image: Path) -> bool:
+    """Of a doubtful one, where each file is a tissue: 'array_overview.png' is then one too."""
+    name = _Name.of(_stem(image))
+    return name is not None and name.view in _ALSO_TISSUE and not name.bare
+
+
+class _Scans:
+    """The images that nothing marks as extras."""
+
+    def __init__(self, files: list[Path]) -> None:
+        self.stems = {words_of(_stem(file)) for file in files}
+        self.starts = {stem[:count] for stem in self.stems for count in range(1, len(stem) + 1)}
+        self.sizes = {picture_size(f) if f.suffix.lower() in _PICTURES else None for f in files}
+
+    def _have_namesake(self, name: _Name) -> bool:
+        if name.after:
+            return name.before + name.after in self.stems or name.number + name.after in self.stems
+        return name.bare or name.before in self.starts
+
+    def _could_include(self, view: Path, bare: bool) -> bool:
+        if (size := picture_size(view)) is None:
+            return False
+        largest = max(math.prod(each) if each else _LARGEST_VIEW for each in self.sizes)
+        return size in self.sizes or math.prod(size) >= (_LARGEST_VIEW if bare else largest)
+
+    def verdict(self, image: Path, name: _Name) -> Verdict:
+        related = self._have_namesake(name)
+        if name.view is None:
+            return "extra" if related or name.last else "doubtful"
+        if not related and name.view in _ALSO_TISSUE:
+            return "doubtful" if name.last else "field"
+        likely = related or name.last
+        return "extra" if likely and not self._could_include(image, name.bare) else "doubtful"
+
+
+def _verdict_alone(name: _Name, beside_unread: bool) -> Verdict:
+    """Where no image is plainly a scan, as among 'patch_label_1.png' and its like."""
+    if name.view is None:
+        return "extra" if name.last or beside_unread else "field"
+    return "extra" if beside_unread or (name.bare and name.view not in _ALSO_TISSUE) else "field"
 
 
 def scanner_extras(
@@ -73,29 +136,22 @@ def scanner_extras(
 
     `beside_unread` if the scan may be there in a format that cannot be read.
     """
-    pictures = [image for image in images if image.suffix.lower() in _PICTURES]
-    named = {i: found for i in pictures if (found := _EXTRA.fullmatch(" ".join(_words(i))))}
-    filed = {i for i in pictures if _FOLDER.fullmatch(" ".join(words_of(i.parent.name)))}
-    scans = [image for image in images if image not in named and image not in filed]
-    extras = Extras(filed if scans else set())
-    stems = {_words(scan) for scan in scans} if named else set()
-    starts = {stem[:count] for stem in stems for count in range(1, len(stem) + 1)}
-    for image, found in named.items():
-        rest = tuple(f"{found['before'] or ''} {found['after'] or ''}".split())
-        numbered = (*found["number"].split(), *rest)
-        of_a_scan = numbered in stems or (rest in stems if found["after"] else rest in starts)
-        last = not found["after"] and not found["number"]
-        if found["label"]:
-            beside = bool(scans) or beside_unread
-            if of_a_scan or (last and not rest) or (beside and (last or not rest)):
-                extras.sure.add(image)
-        elif not scans:
-            if last and not listed and (beside_unread or found["view"] not in _ALSO_TISSUE):
-                extras.sure.add(image)
-        elif of_a_scan or last or not rest:
-            unrelated = rest and not of_a_scan and found["view"] in _ALSO_TISSUE
-            if not unrelated and not _could_be_a_field(image, scans, bare=not rest):
-                extras.sure.add(image)
-            elif not listed:
-                extras.doubtful[image] = _DOUBTFUL
+    named: dict[Path, _Name] = {}
+    elsewhere = beside_unread or len({image.parent for image in images}) > 1
+    for image in (each for each in images if each.suffix.lower() in _PICTURES):
+        folder = _FOLDER.fullmatch(" ".join(words_of(image.parent.name))) if elsewhere else None
+        if (
+            name := _Name(None if folder["label"] else "macro")
+            if folder
+            else _Name.of(_stem(image))
+        ):
+            named[image] = name
+    rest = [image for image in images if image not in named]
+    scans, extras = _Scans(rest) if named and rest else None, Extras()
+    for image, name in named.items():
+        verdict = scans.verdict(image, name) if scans else _verdict_alone(name, beside_unread)
+        if verdict == "extra":
+            extras.sure.add(image)
+        elif verdict == "doubtful" and not listed:
+            extras.doubtful[image] = _DOUBTFUL
     return extras

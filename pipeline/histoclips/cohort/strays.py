@@ -1,6 +1,7 @@
 """Whether a file that is no input is a harmless companion, or may hold tissue."""
 
 import filecmp
+import os
 from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
@@ -84,6 +85,9 @@ def _is_harmless(path: Path, head: bytes, tables: bool, derived: bool) -> bool:
 
 def why_unread(path: Path, *, tables: bool, derived: bool) -> str | None:
     """None for a companion. `tables` if those are the input; `derived` if it is named after one."""
+    if paths.is_hidden(path) and path.is_dir():
+        names = (name for _, _, files in os.walk(path) for name in files)
+        return _UNFINISHED_COPY if any(_names_an_input(Path(n), tables) for n in names) else None
     head = contents.head_of(path)
     pictured = paths.is_image(path) or contents.shows_image(head or b"")
     if pictured and tables:

@@ -29,7 +29,7 @@ class TextTable:
     rows: list[Row]
     delimiter: str | None
     notices: list[str]
-    cut: bool = False  # its text stops within its last row
+    lost: str | None = None  # a sign that the file has, or had, more rows than these
 
 
 @lru_cache(maxsize=8192)  # every tissue of a cohort has the same names
@@ -151,5 +151,9 @@ def read_table(
         if cells != rows[at][1]:
             body.append((line, (cells + [""] * len(header))[: len(header)]))
     short = [line for line, cells in rows[at + 1 :] if len(cells) < len(header)]
-    cut = short == [rows[-1][0]] and not text.endswith(("\n", "\r"))
-    return TextTable(path, header, body, delimiter, notices, cut)
+    lost = None
+    if short == [rows[-1][0]] and not text.endswith(("\n", "\r")):
+        lost = f"{path.name} stops within its last row. Copy or export it again."
+    elif any(other[index][1] == rows[at][1] for other, index in found[1:]):
+        lost = f"{path.name} goes on in another worksheet. Save each worksheet as a file."
+    return TextTable(path, header, body, delimiter, notices, lost)

@@ -31,8 +31,8 @@ def _check_image(source: Source, reading: Reading) -> list[str]:
 def _check_table(source: Source, tissue: str, config: Config) -> list[str]:
     """Returns notices."""
     table = read_feature_table(source, tissue, config.table)
-    cut = [f"{source.path.name} stops within its last row."] * table.cut
-    return [*table.notices, *cut, f"Read as measurements: {listing(table.names, _NAMED_COLUMNS)}."]
+    lost = [table.lost] if table.lost else []
+    return [*table.notices, *lost, f"Read as measurements: {listing(table.names, _NAMED_COLUMNS)}."]
 
 
 def _check_files(config: Config, cohort: Cohort, problems: Problems) -> None:

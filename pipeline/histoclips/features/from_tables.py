@@ -48,8 +48,7 @@ class TableMeasurer:
                 note_skipped(measured.skipped, source.path.name, str(error))
                 continue
             measured.notices += [n for n in tables[-1].notices if n not in measured.notices]
-            if tables[-1].cut:
-                cause = f"{source.path.name} stops within its last row. Copy or export it again."
+            if cause := tables[-1].lost:
                 note_skipped(measured.skipped, source.path.name, cause)
             measured.files.append(file_record(source.path))
             measured.digests.append(hashlib.sha256(tables[-1].values.tobytes()).hexdigest()[:16])

@@ -107,7 +107,9 @@ def _scene(path: Path, stored: Stored, reading: Reading, page: int, pages: int) 
     @cache
     def colour_step() -> ColourStep:
         probe = _probe(stored)
-        if stored.uncompressed and not (stored.windowed or stored.gaps or reading.crops):
+        # A crop lies on zeros, and may be blank. A stack that ends in one was not copied whole.
+        telling = not reading.crops or (0 < page == pages - 1 and not probe.any())
+        if stored.uncompressed and telling and not (stored.windowed or stored.gaps):
             stored.gaps += _unwritten(stored, probe)
         return ColourStep.of(path, stored, channel, probe, reading)
 

@@ -28,7 +28,7 @@ class TextCells:
 
     def __post_init__(self) -> None:
         self.header, self.notices = self.table.header, self.table.notices
-        self.cut = self.table.cut
+        self.lost = self.table.lost
         self.index: list[str] = []
 
     def __len__(self) -> int:
@@ -56,7 +56,7 @@ class ArrayCells:
     columns: list[np.ndarray]
     notices: list[str] = field(default_factory=list)
     index: list[str] = field(default_factory=list)  # the columns that only name the rows
-    cut: bool = False
+    lost: str | None = None
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0

@@ -25,7 +25,7 @@ class FeatureTable:
     images: np.ndarray  # which of the table's images each row is from
     centres: np.ndarray | None  # (x, y)
     notices: list[str]
-    cut: bool = False  # the file stops within a row, and may have had more
+    lost: str | None = None  # a sign that the file has, or had, more rows than these
 
 
 def _counts_up(column: np.ndarray, first: bool) -> bool:
@@ -78,4 +78,4 @@ def read_feature_table(
         )
     centres = numbers[:, -2:] if len(centre) == 2 else None
     images = image_of_each_row(cells)
-    return FeatureTable(names, numbers[:, kept], images, centres, cells.notices, cells.cut)
+    return FeatureTable(names, numbers[:, kept], images, centres, cells.notices, cells.lost)
