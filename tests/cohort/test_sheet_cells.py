@@ -25,7 +25,10 @@ def cohort_of(folder, **columns):
     ("cell", "meaning"),
     [
         *((cell, "that there is none") for cell in ("NA", "n/a", "?", "-", "#N/A", "Unknown")),
-        *((cell, "'benign'") for cell in ("benign.", "benign?", "(benign)", "bening")),
+        *(
+            (cell, "'benign'")
+            for cell in ("benign.", "benign?", "(benign)", "bening", "\uff42\uff45\uff4eign")
+        ),
     ],
 )
 def test_a_slip_is_named_with_its_line_and_meaning(tmp_path, cell, meaning):

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 
@@ -24,7 +25,7 @@ def is_placeholder(cell: str) -> bool:
 
 def _bare(label: str) -> tuple[str, ...]:
     """Without punctuation. A sign tells 'HER2+' from 'HER2-', and so stays."""
-    text = re.sub(r"^(\d+)[.,]0$", r"\1", fold(label))
+    text = re.sub(r"^(\d+)[.,]0$", r"\1", unicodedata.normalize("NFKC", fold(label)))
     return tuple(re.findall(r"^-|\w+|[+<>=≤≥±]|-+$|(?<=\w)-(?=[ /])", text.replace("_", " ")))
 
 
