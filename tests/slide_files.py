@@ -72,12 +72,12 @@ def write_aperio_slide(path, rgb, **options):
     tifffile.imwrite(path, rgb, tile=(64, 64), description=description, metadata=None, **options)
 
 
-def write_ome_zarr(path, rgb, version="0.5", levels=2, fill=0, name="", **options):
+def write_ome_zarr(path, rgb, version="0.5", levels=2, fill=0, name="", tile=32, **options):
     group = zarr.open_group(path, mode="w", zarr_format=2 if version == "0.4" else 3)
     datasets = []
     for k in range(levels):
         values = np.moveaxis(rgb[:: 2**k, :: 2**k], 2, 0)[None, :, None]
-        chunks = (1, 3, 1, 32, 32)
+        chunks = (1, rgb.shape[2], 1, tile, tile)
         group.create_array(str(k), data=values, chunks=chunks, fill_value=fill, **options)
         scale = {"type": "scale", "scale": [1, 1, 1, 0.25 * 2**k, 0.25 * 2**k]}
         datasets.append({"path": str(k), "coordinateTransformations": [scale]})

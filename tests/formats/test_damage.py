@@ -28,6 +28,8 @@ WRITERS = LOSSLESS_WRITERS | {
     "a.jpg": lambda path, rgb: Image.fromarray(rgb).save(path, quality=95),
     "jpeg.tif": lambda path, rgb: tifffile.imwrite(path, rgb, tile=(64, 64), compression="jpeg"),
     "a.svs": lambda path, rgb: write_aperio_slide(path, rgb, compression="jpeg"),
+    "old.zarr": lambda path, rgb: write_ome_zarr(path, rgb, "0.4", tile=96),
+    "new.ome.zarr": lambda path, rgb: write_ome_zarr(path, rgb, tile=96),
     "pages.tif": lambda path, rgb: Image.fromarray(rgb[:96]).save(
         path, save_all=True, append_images=[Image.fromarray(rgb[96:])]
     ),
@@ -82,7 +84,7 @@ def spoil(rng, image, how):
         overwrite(path, start, bytes(8192))
 
 
-@pytest.mark.parametrize("name", sorted(set(WRITERS) - {"deep.j2k", "old.zarr", "shards.zarr"}))
+@pytest.mark.parametrize("name", sorted(set(WRITERS) - {"deep.j2k", "shards.zarr"}))
 def test_a_spoiled_file_changes_no_nucleus_or_withholds_the_mild_call(tmp_path, name):
     (whole := tmp_path / "whole/t").mkdir(parents=True)
     Image.fromarray(field(700, (128, 192), spread=0.08)[0]).save(whole / "0.png")
@@ -187,6 +189,12 @@ def test_a_stack_of_crops_may_hold_a_blank_one_but_not_end_in_zeros(tmp_path):
             assert [k for k, each in enumerate(rasters) if each.whole().size and each.gaps] == gaps
 
 
+def test_a_colour_that_was_never_written_is_missed(tmp_path):
+    planes = np.moveaxis(RGB * np.uint8([1, 1, 0]), 2, 0)
+    tifffile.imwrite(path := tmp_path / "a.tif", planes, photometric="rgb", planarconfig="separate")
+    assert_lost(path, RGB, Box(0, 0, 192, 256), "zeros")
+
+
 def black_pictures():
     framed, mosaic = RGB.copy(), RGB.copy()
     framed[:20] = framed[-20:] = mosaic[:100, 100:] = 0
@@ -195,10 +203,12 @@ def black_pictures():
     return [framed, mosaic, np.pad(rotated, ((90, 90), (0, 0), (0, 0))), stained]
 
 
-@pytest.mark.parametrize("name", ["raw.tif", "raw_tiles.tif", "lzw.tif", "a.jpg", "a.jp2"])
+@pytest.mark.parametrize(
+    "name", ["raw.tif", "raw_tiles.tif", "lzw.tif", "a.jpg", "a.jp2", "old.zarr"]
+)
 def test_black_fill_and_a_dark_ground_are_no_damage(tmp_path, name):
     for pixels in black_pictures():
-        WRITERS[name](tmp_path / name, pixels)
+        WRITERS[name](tmp_path / name, np.atleast_3d(pixels) if "zarr" in name else pixels)
         assert not read(tmp_path / name)[1]
 
 

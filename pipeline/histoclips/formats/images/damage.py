@@ -14,6 +14,7 @@ CORRUPT = "some of its tiles are corrupt"
 CUT = "the file is cut short"
 ZEROS = "it has a long run of zeros, as an unfinished copy does"
 NOWHERE = Box(0, 0, 0, 0)  # for a gap that lies in none of the pictures which were found
+GLIMPSE = 64  # bytes at the end of a tile, which an unfinished copy leaves at zero
 
 _LONG_RUN = 4096  # bytes; a disk's block, and so the least that a failed copy leaves
 _CODED_RUN = bytes(512)  # an entropy coder does not write so many zeros
@@ -24,6 +25,7 @@ _MOST_GAPS = 5000
 # Black that follows the rows exactly is a frame or a montage's line, up to these shares of them.
 _WIDEST_FRAME, _WIDEST_LINE = 1 / 3, 1 / 10
 _RAGGED = 4  # pixels
+_BLACK_FILL = 0.01  # the share of zeros in a tile that borders on an unscanned area
 
 
 def refuse_zeros(coded: bytes) -> None:
@@ -80,6 +82,19 @@ def zero_bands(values: np.ndarray, *, straight_too: bool = True) -> list[Box]:
             if "ragged" in edges or ("straight" in edges and wide):
                 boxes.append(Box(max(top - 1, 0), 0, min(bottom + 1, height), width))
     return list(dict.fromkeys(boxes))
+
+
+def has_black_fill(held: np.ndarray) -> bool:
+    """Zeros that only begin or end a tile, and do so within a row, are a copy's and no fill."""
+    first, trailing = int(held.argmax()), int(held.ravel()[::-1].argmax())
+    inner = held.ravel()[first : held.size - trailing]
+    whole_rows = any(run and not run % held.shape[1] for run in (first, trailing))
+    return whole_rows or 1 - inner.mean() > _BLACK_FILL
+
+
+def is_torn(plane: np.ndarray) -> bool:
+    """Whether one channel of a tile gives way to zeros before its end."""
+    return not plane.ravel()[-GLIMPSE // 2 :].any() and not has_black_fill(plane != 0)
 
 
 def scaled(box: Box, shape: tuple[int, int], to: tuple[int, int]) -> Box:

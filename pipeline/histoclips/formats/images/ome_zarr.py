@@ -106,7 +106,7 @@ def _image(path: Path, group: Any, reading: Reading) -> list[Stored]:
             levels.append(Chunked(path, array, axes, plane, level))
         complete = len(arrays) == len(scales["datasets"])
         kept = keep_whole_levels(levels, stored.gaps, complete, may_be_blank=reading.crops)
-        stored.levels = [around_damage(stored, each.level, each.tile) for each in kept]
+        stored.levels = [around_damage(stored, Level(k.level.shape, k.read), k.tile) for k in kept]
         pictures.append(stored)
     return pictures
 

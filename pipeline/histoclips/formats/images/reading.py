@@ -18,7 +18,7 @@ from histoclips.formats.images.conversion import ColourStep, Reading, chosen_cha
 from histoclips.formats.images.raw_picture import Stored, too_large
 from histoclips.formats.images.tiff import is_tiff
 from histoclips.formats.images.vendor import is_vendor_slide
-from histoclips.formats.pixels import full_scale, is_fluorescent
+from histoclips.formats.pixels import full_scale, is_fluorescent, thinned
 from histoclips.formats.rasters import Box, Gap, Level, Raster, tiles
 from histoclips.formats.scenes import Scene
 
@@ -84,9 +84,17 @@ def _probe(stored: Stored) -> np.ndarray:
     return np.concatenate([piece.reshape(-1, 1, piece.shape[2]) for piece in pieces])
 
 
-def _unwritten(stored: Stored, values: np.ndarray) -> list[Gap]:
-    boxes = damage.zero_bands(values) if values.any() else [Box(0, 0, *stored.shape)]
+def _unwritten(stored: Stored, values: np.ndarray, channel: int | None) -> list[Gap]:
+    """A marker's channel may be blank. The nuclear one may not, nor a colour of a bright field."""
+    used = values[..., :3] if channel is None else values[..., channel : channel + 1]
+    blank = [not plane.any() for plane in np.moveaxis(used, 2, 0)]
+    lost = any(blank) and (all(blank) or _is_bright(thinned(used)))
+    boxes = [Box(0, 0, *stored.shape)] if lost else damage.zero_bands(values)
     return [Gap(box, damage.ZEROS) for box in boxes]
+
+
+def _is_bright(values: np.ndarray) -> bool:
+    return bool(np.median(values.max(axis=2)) > values.max() / 2)
 
 
 def _with_glass(pixels: np.ndarray, parts: list[Box], reading: Reading) -> np.ndarray:
@@ -110,7 +118,7 @@ def _scene(path: Path, stored: Stored, reading: Reading, page: int, pages: int) 
         # A crop lies on zeros, and may be blank. A stack that ends in one was not copied whole.
         telling = not reading.crops or (0 < page == pages - 1 and not probe.any())
         if stored.uncompressed and telling and not (stored.windowed or stored.gaps):
-            stored.gaps += _unwritten(stored, probe)
+            stored.gaps += _unwritten(stored, probe, channel if stored.channels > 1 else None)
         return ColourStep.of(path, stored, channel, probe, reading)
 
     def read(level: Level, box: Box) -> np.ndarray:

@@ -11,9 +11,7 @@ from histoclips.arrays import evenly
 from histoclips.formats.images import damage
 from histoclips.formats.rasters import Gap
 
-_GLIMPSE = 64  # bytes at the end of a tile
 _GLIMPSED_TILES = 256  # and all of them, if one of these ends in zeros
-_BLACK_FILL = 0.01  # the share of zeros in a tile that borders on an unscanned area
 # Their decoders take zeros for data, and their encoders never write many.
 _UNCHECKED = {COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.JPEG2000, 33003, 33005}
 
@@ -51,15 +49,6 @@ def tile_shape(page: tifffile.TiffPage) -> tuple[int, int]:
     return min(page.rowsperstrip, page.imagelength), page.imagewidth
 
 
-def _has_black_fill(pixels: np.ndarray) -> bool:
-    """Zeros that only begin or end the tile, and do so within a row, are a copy's and no fill."""
-    held = pixels.any(axis=2)
-    first, trailing = int(held.argmax()), int(held.ravel()[::-1].argmax())
-    inner = held.ravel()[first : held.size - trailing]
-    whole_rows = any(run and not run % held.shape[1] for run in (first, trailing))
-    return whole_rows or 1 - inner.mean() > _BLACK_FILL
-
-
 class _Tiles:
     """The tiles or strips of one page, in the order of its header."""
 
@@ -84,7 +73,7 @@ class _Tiles:
         return values[: self.shape[0] - row * self.tile[0], : self.shape[1] - column * self.tile[1]]
 
     def _end_in_zeros(self, indices: np.ndarray) -> list[int]:
-        return [k for k in indices.tolist() if not any(self._bytes(k, _GLIMPSE))]
+        return [k for k in indices.tolist() if not any(self._bytes(k, damage.GLIMPSE))]
 
     def _unwritten_raw(self, suspects: list[int], stain: bool) -> list[int]:
         """Black tiles are an unscanned area if the tiles before and after them are partly black."""
@@ -95,7 +84,7 @@ class _Tiles:
         lost = torn[:]
         for first, stop in damage.runs_of(blank):
             beside = [k for k in (first - 1, stop) if k in self.held]
-            filled = any(_has_black_fill(self._pixels(k)) for k in beside)
+            filled = any(damage.has_black_fill(self._pixels(k).max(axis=2) != 0) for k in beside)
             unstained = stain and not beside
             if first - 1 in torn or not (filled or unstained):
                 lost += range(first, stop)

@@ -1,10 +1,11 @@
-"""Whether a chunk that a Zarr store lacks is empty, or was lost.
+"""Whether a chunk of a Zarr store is whole, and whether one that it lacks is empty or lost.
 
 Writers leave out a chunk that holds only the fill value, so its absence alone says nothing.
 """
 
 import math
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from histoclips.formats.rasters import Box, Gap, Level
 
 _MOST_CHUNKS = 2_000_000
 _SAMPLED_CHUNKS = 16
+_BLOSC_SIZE = slice(12, 16)  # where its header states the length of the packed chunk
 _LARGEST_REFERENCE = 4_000_000  # pixels of a reduced level, which is read whole
 _MUCH_FILL = 0.01  # a picture with this share of the fill value may well have chunks full of it
 _LOST = "some of its chunks are missing, as in an unfinished copy"
@@ -37,12 +39,40 @@ class Chunked:
                 f"{path}: too large, with {math.prod(grid):,} chunks where the limit is "
                 f"{_MOST_CHUNKS:,}. Write it with larger chunks."
             )
-        fixed, absent = {axis: k // steps[axis] for axis, k in plane.items()}, np.zeros(grid, bool)
-        for index in np.ndindex(*grid):
-            place = fixed | dict(zip("YXC", index, strict=True))
-            key = array.metadata.encode_chunk_key(tuple(place[axis] for axis in axes))
-            absent[index] = not os.path.exists(os.path.join(path, array.path, key))
+        self._array, self._axes, self._folder = array, axes, os.path.join(path, array.path)
+        self._fixed = {axis: k // steps[axis] for axis, k in plane.items()}
+        self._channel_chunks, self._checked = grid[2], np.zeros(grid[:2], bool)
+        self._blosc = not array.shards and any(
+            "blosc" in type(codec).__name__.lower() for codec in array.compressors
+        )
+        absent = np.reshape([not os.path.exists(self._file(*k)) for k in np.ndindex(*grid)], grid)
         self.absent: Any = absent[..., np.arange(sizes.get("C", 1)) // steps.get("C", 1)]
+
+    def _file(self, *index: int) -> str:
+        place = self._fixed | dict(zip("YXC", index, strict=True))
+        key = self._array.metadata.encode_chunk_key(tuple(place[axis] for axis in self._axes))
+        return os.path.join(self._folder, key)
+
+    def _check(self, row: int, column: int, channels: int) -> None:
+        """Blosc reads on past the end of a cut chunk, and stores what it cannot shrink as it is."""
+        with suppress(FileNotFoundError), open(self._file(row, column, channels), "rb") as chunk:
+            head, size = chunk.read(_BLOSC_SIZE.stop), chunk.seek(0, os.SEEK_END)
+            if self._blosc and int.from_bytes(head[_BLOSC_SIZE], "little") != size:
+                raise ValueError(damage.CUT)
+            chunk.seek(max(size - damage.GLIMPSE, 0))
+            if not any(chunk.read()):
+                planes = np.moveaxis(self.level.read(self.box(row, column)), 2, 0)
+                if any(map(damage.is_torn, planes)):
+                    raise ValueError(damage.ZEROS)
+
+    def read(self, box: Box) -> np.ndarray:
+        down, across = self.tile
+        for row in range(box.top // down, -(-box.bottom // down)):
+            for column in range(box.left // across, -(-box.right // across)):
+                for channels in range(0 if self._checked[row, column] else self._channel_chunks):
+                    self._check(row, column, channels)
+                self._checked[row, column] = True
+        return self.level.read(box)
 
     def box(self, row: int, column: int) -> Box:
         down, across = self.tile
