@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import tifffile
 from PIL import Image
-from slide_files import LOSSLESS_WRITERS, write_aperio_slide, write_ome_zarr
+from slide_files import LOSSLESS_WRITERS, write_aperio_slide, write_lif, write_ome_zarr
 from synthetic import field
 
 from histoclips import load_model
@@ -195,12 +195,50 @@ def test_a_colour_that_was_never_written_is_missed(tmp_path):
     assert_lost(path, RGB, Box(0, 0, 192, 256), "zeros")
 
 
+def test_zeros_that_a_decoder_takes_for_data(tmp_path):
+    WRITERS["a.jpg"](path := tmp_path / "a.jpg", RGB)
+    overwrite(path, path.stat().st_size // 2, bytes(2000))
+    with pytest.raises(InputError, match="Corrupt JPEG data"):
+        read(path)
+    tifffile.imwrite(path := tmp_path / "a.tif", RGB, tile=(64, 64), compression="jpeg2000")
+    with tifffile.TiffFile(path) as tiff:
+        overwrite(path, tiff.pages.first.dataoffsets[7] - 1000, bytes(990))
+    assert_lost(path, RGB, Box(64, 128, 128, 192), "zeros")
+
+
+@pytest.mark.parametrize("cause", ["cut short", "zeros"])
+def test_a_chunk_that_blosc_stored_as_it_is(tmp_path, cause):
+    noise = np.random.default_rng(0).integers(1, 255, (64, 64, 3), np.uint8)
+    write_ome_zarr(tmp_path / "a.zarr", noise, "0.4")
+    kept = (chunk := tmp_path / "a.zarr/0/0.0.0.1.0").read_bytes()[:2500]
+    chunk.write_bytes(kept.ljust(chunk.stat().st_size * (cause == "zeros"), b"\0"))
+    assert_lost(tmp_path / "a.zarr", noise, Box(32, 0, 64, 32), cause)
+
+
+def test_a_project_that_has_lost_its_last_image(tmp_path):
+    write_lif(path := tmp_path / "a.lif", {"one": RGB, "two": RGB})
+    path.write_bytes(path.read_bytes()[:-99])
+    assert_lost(path, RGB, Box(0, 0, 0, 0), "cut short")
+
+
+def test_a_smaller_page_at_the_scans_pixel_size_is_a_field(tmp_path):
+    with tifffile.TiffWriter(path := tmp_path / "a.ome.tif") as file:
+        file.write(RGB, tile=(64, 64), metadata={"PhysicalSizeX": 0.25})
+        file.write(RGB[:90], metadata={"PhysicalSizeX": 0.25})
+        file.write(RGB[:80])
+    with open_rasters(path) as rasters:
+        assert [raster.shape[0] for raster in rasters] == [192, 90]
+
+
 def black_pictures():
     framed, mosaic = RGB.copy(), RGB.copy()
     framed[:20] = framed[-20:] = mosaic[:100, 100:] = 0
     rotated = Image.fromarray(RGB).rotate(7, expand=True)
     stained = np.pad(np.where(RGB[..., 0] < 150, 255 - RGB[..., 0], 0), ((0, 150), (0, 0)))
-    return [framed, mosaic, np.pad(rotated, ((90, 90), (0, 0), (0, 0))), stained]
+    tilted = RGB.copy()
+    for row, held in enumerate((256, 190, 70, 0), 170):  # an edge at under a degree to the rows
+        tilted[row:, held:] = 0
+    return [framed, mosaic, tilted, np.pad(rotated, ((90, 90), (0, 0), (0, 0))), stained]
 
 
 @pytest.mark.parametrize(

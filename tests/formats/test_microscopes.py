@@ -7,15 +7,18 @@ import signal
 import struct
 import sys
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
 import tifffile
 import zarr
-from slide_files import LOSSLESS_WRITERS, write_czi, write_lif, write_ome_zarr
+from slide_files import LOSSLESS_WRITERS, write_aperio_slide, write_czi, write_lif, write_ome_zarr
 from synthetic import field, write_cohort
 
 from histoclips.cohort.config_file import load_config
+from histoclips.commands.preview import write_preview
 from histoclips.crashes import supervised
 from histoclips.errors import InputError, Problems
 from histoclips.formats.images import raw_picture, zeiss
@@ -109,6 +112,31 @@ def test_the_limits_on_size_hold(tmp_path, monkeypatch, name):
     monkeypatch.setattr(raw_picture, "MAX_BYTES", 3000)
     with pytest.raises(InputError, match="too large"), open_rasters(tmp_path / name):
         pass
+
+
+def test_the_positions_of_a_colour_nd2(tmp_path, monkeypatch):
+    """No library writes ND2, and the real files are not in colour, so the library is mocked."""
+    file = MagicMock(sizes={"P": 2, "Y": 96, "X": 128, "S": 3}, dtype=FIRST.dtype)
+    file.__enter__.return_value, file.metadata.channels = file, []
+    file.read_frame = lambda index: (FIRST, SECOND)[index][..., ::-1]
+    monkeypatch.setitem(sys.modules, "nd2", SimpleNamespace(ND2File=lambda _: file))
+    (path := tmp_path / "a.nd2").touch()
+    np.testing.assert_array_equal(pictures(path), [FIRST, SECOND])
+    file.sizes |= {"Y": 10**5, "X": 10**5}
+    with pytest.raises(InputError, match="too large"):
+        pictures(path)
+
+
+def test_a_preview_is_the_same_with_a_label_in_the_slide_or_beside_it(tmp_path):
+    scale = {"nucleus_diameter": 21, "illumination": "brightfield"}
+    config = load_config(write_cohort(tmp_path, ["t"], input="fields", segmentation=scale))
+    (tmp_path / "images/0/a.png").unlink()
+    write_aperio_slide(slide := tmp_path / "images/0/scan.svs", FIRST)
+    without = write_preview(config, 1).read_text()
+    titled = {"description": "Aperio Image Library\nlabel 128x96", "metadata": None}
+    tifffile.imwrite(slide, LABEL, append="force", subfiletype=1, **titled)
+    tifffile.imwrite(slide.with_name("label.tif"), LABEL)
+    assert write_preview(config, 1).read_text() == without and "data:image" in without
 
 
 def test_headers_that_lie_or_would_run_code(tmp_path):
