@@ -11,6 +11,7 @@ from histoclips.formats.pixels import is_fluorescent, resize, standard_pixels, z
 from histoclips.formats.rasters import Raster
 from histoclips.nuclei.coding import coded_planes
 from histoclips.nuclei.networks import WEIGHTS, run_graph, run_network
+from histoclips.nuclei.scale_check import checked_diameter, middle, spread
 from histoclips.nuclei.segment import segment_pixels
 from histoclips.slides.lighting import Look, black_fill
 from histoclips.slides.tiling import tissue_mask, typical_windows
@@ -74,26 +75,27 @@ def measured_diameter(
     typical, areas, weights = typical_guess(guesses), [], []
     # Spread over the guesses, so that the order of the images does not matter.
     ranked = np.argsort([guess.diameter for guess in guesses], kind="stable")
-    picks = (2 * np.arange(_OUTLINED_IMAGES) + 1) * len(ranked) // (2 * _OUTLINED_IMAGES)
-    for index in ranked[np.unique(picks)]:
+    for index in ranked[spread(len(ranked), _OUTLINED_IMAGES)]:
         diameter = max(np.clip(guesses[index].diameter, typical / 2, typical * 2), LEAST_WIDTH)
-        window, side = windows[index], round(_OUTLINED_DIAMETERS * diameter)
-        top, left = (max(0, (extent - side) // 2) for extent in window.shape[:2])
-        middle = window[top : top + side, left : left + side]
-        labels = segment_pixels(middle, "learned", diameter, fluorescent).labels
+        part = middle(windows[index], round(_OUTLINED_DIAMETERS * diameter))
+        labels = segment_pixels(part, "learned", diameter, fluorescent).labels
         areas.append(np.bincount(labels.ravel())[1:])
-        weights.append(np.full(len(areas[-1]), window.size / middle.size))
+        weights.append(np.full(len(areas[-1]), windows[index].size / part.size))
     if not any(map(len, areas)):
         return None
-    if typical < LEAST_WIDTH:  # outlines of a dozen pixels cannot improve on the guess
-        return typical
-    return float(2 * np.sqrt(weighted_median(np.hstack(areas), np.hstack(weights)) / np.pi))
+    found = float(2 * np.sqrt(weighted_median(np.hstack(areas), np.hstack(weights)) / np.pi))
+    # Outlines of a dozen pixels cannot improve on the guess.
+    estimate = typical if typical < LEAST_WIDTH else found
+    tried = max(estimate, LEAST_WIDTH)
+    checked = checked_diameter([windows[index] for index in ranked], tried, fluorescent)
+    return estimate if checked == tried else checked
 
 
 def estimate_nucleus_diameter(images: Iterable[ArrayLike]) -> float:
     """The typical nuclear diameter in pixels, from images of one cohort at one magnification.
 
     It is meant for nuclei from 5 to 80 pixels wide. A dozen images or more give a steady value.
+    If two sizes are plausible, a ValueError gives both.
     """
     if isinstance(images, np.ndarray) and images.ndim < 4 and images.shape[-1] <= 4:
         raise ValueError("Give a list of images. For a single one, write [image].")
