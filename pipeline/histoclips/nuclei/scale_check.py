@@ -19,8 +19,8 @@ _WIDEST, _WIDEST_NUCLEI = 160, 100  # pixels, assumed and found; wider objects a
 _MORE_AREA = 1.3  # at two scales in a row, since a single one can hit on glands or fibres
 _OTHER_SIZE = 1.4  # the estimate promises no more than this factor
 _UNSETTLED = 1.25  # objects this much wider than assumed are a mix of nucleoli and nuclei
-_SIDE, _LEAST_SIDE = 40, 256  # of a window that is outlined: in diameters, and in pixels
-_AREA, _MOST_WINDOWS = 10_000, 24  # squared diameters in all, which hold about a thousand nuclei
+_SIDE, _LEAST_SIDE = 28, 256  # of a window that is outlined: in diameters, and in pixels
+_AREA, _MOST_WINDOWS = 6000, 24  # squared diameters in all, which hold several hundred nuclei
 
 
 class Trial(NamedTuple):

@@ -39,7 +39,6 @@ _MOST_NAMED = 30
 class _Probe:
     path: Path
     window: np.ndarray
-    white_level: float | None
 
 
 def typical_pixel_size(sources: list[Source], settings: Segmentation, crops: bool) -> float | None:
@@ -65,16 +64,23 @@ def _read_probes(sources: list[Source], reading: Reading) -> list[_Probe]:
     probes, budget = [], _CROP_PROBES if reading.crops else _PROBES
     for source in sources:
         with suppress(InputError), open_rasters(source.path, reading) as rasters:
-            white = stored_white_level(source.path, reading)
             for raster in rasters[: 4 if reading.crops else 1]:
                 window = (
                     raster.whole() if reading.crops else probe_window(raster, reading.fluorescent)
                 )
-                probes.append(_Probe(source.path, window.copy(), white))
+                probes.append(_Probe(source.path, window.copy()))
                 budget -= _SLIDE_WEIGHT if np.prod(raster.shape) > _SLIDE_PIXELS else 1
         if budget <= 0:
             break
     return probes
+
+
+def _white_level(probes: list[_Probe], reading: Reading) -> float | None:
+    levels = []
+    for path in dict.fromkeys(probe.path for probe in probes):
+        with suppress(InputError):
+            levels.append(stored_white_level(path, reading))
+    return max(filter(None, levels), default=None)
 
 
 def _mostly_fluorescent(probes: list[_Probe], crops: bool) -> bool:
@@ -155,8 +161,7 @@ def survey_scale(sources: list[Source], settings: Segmentation, *, crops: bool) 
     if fluorescent is None:
         fluorescent = _mostly_fluorescent(probes, crops)
     # Brightfield shows its own white. Fluorescence must be on one scale, or brightness is lost.
-    levels = [probe.white_level for probe in probes if probe.white_level and fluorescent]
-    white = settings.white_level or max(levels, default=None)
+    white = settings.white_level or (_white_level(probes, reading) if fluorescent else None)
     scale = Scale(
         size, USUAL_DIAMETER, _FIELD_CANVAS, 1, segmenter_name(settings.method), fluorescent, white
     )
