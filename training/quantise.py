@@ -23,6 +23,7 @@ _LARGEST_WEIGHT = 63
 _PATCHES, _SIDE = 240, 96
 _TAIL = 99.999  # the percentile of a tensor that gets the last byte; rarer values are clipped
 _DAMPING = 0.01  # of the mean variance of a layer's inputs, which keeps their covariance regular
+_NUDGE = 1 + 2**-12  # keeps a sum off exact halves, which x86 and ARM round differently
 _CHANNELS_LAST, _CHANNELS_FIRST = [0, 2, 3, 1], [0, 3, 1, 2]
 
 
@@ -160,7 +161,8 @@ def quantise(model: onnx.ModelProto, patches: list[np.ndarray], path: Path) -> N
             tensors[name] = graph.doubled(tensors[node.input[0]])
         elif node.op_type == "Add":
             values = graph.add("Add", *(graph.values(tensors[each]) for each in node.input))
-            tensors[name] = graph.coded(values, *Coded.range_of(seen[name], exact=True))
+            scale, zero = Coded.range_of(seen[name], exact=True)
+            tensors[name] = Coded(graph.coded(values, scale / _NUDGE, zero).name, scale, zero)
         elif node.op_type == "Conv":
             x, weights, bias = node.input
             values = graph.convolved(node, tensors[x], stored[weights], stored[bias], seen[x])

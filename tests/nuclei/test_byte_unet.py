@@ -1,3 +1,5 @@
+import zlib
+
 import numpy as np
 import onnxruntime
 import pytest
@@ -80,6 +82,13 @@ def test_integer_kernels_agree_with_floating_point():
     expected = plain.run(None, {"planes": coded[None]})[0][0]
     found = networks.run_graph(byte_unet.ByteUnet.weights, coded)
     assert np.abs(found - expected.astype(int)).mean() < 1
+
+
+def test_every_processor_gives_the_same_bytes():
+    y, x, plane = np.indices((96, 96, 4))
+    discs, grain = (y % 24 - 12) ** 2 + (x % 20 - 10) ** 2 < 50, 7 * y * y + 13 * x * x + 29 * plane
+    coded = (16 + (plane < 3) * (70 * discs + grain % 41)).astype(np.uint8)
+    assert zlib.crc32(networks.run_graph(byte_unet.ByteUnet.weights, coded).tobytes()) == 3424550639
 
 
 def test_blocks_hold_each_stained_cell_once():
