@@ -13,6 +13,7 @@ strict: false                   # true stops the run on an unusable file or tiss
 labels:
   merge: {}                     # new label -> the labels that it replaces
   exclude: []                   # labels to leave out of training
+  severity: []                  # mildest first: a label then names the worst part of a tissue
 
 segmentation:
   method: auto                  # auto | learned | watershed
@@ -20,7 +21,8 @@ segmentation:
   white_level:                  # the value of white in files with more than 8 bits
   microns_per_pixel:            # for images whose sheet row and metadata give none
   nucleus_diameter:             # typical, in pixels; estimated once when empty
-  max_nuclei: 5000              # a tissue with more gives a seeded sample
+  max_nuclei: 5000              # a seeded sample for training and pictures; all are searched
+  max_searched:                 # nuclei; the search of a slide stops there
   keep_border_nuclei: false     # nuclei cut by the image's edge
   channel:                      # the nuclear stain of multichannel images, from 1
   seed: 0                       # for that sample; apart, so that `seed` never segments again

@@ -78,5 +78,9 @@ def sized(base, per_megabyte=0, most=None, of_share=None):
     return amount
 
 
+def segmenting_minutes(wildcards, threads, attempt):
+    return round(15 + 2 * share("nuclei", wildcards).seconds / 60 / threads) * attempt
+
+
 RESULTS = PLAN.root or "."
 SCALE = made(layout.SCALE) if PLAN.images else []

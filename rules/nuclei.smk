@@ -31,10 +31,10 @@ rule segment:
     log:
         at(layout.log("nuclei", *SHARE)),
     localrule: ON_NODE
-    threads: 1
+    threads: lambda wildcards: share("nuclei", wildcards).threads
     resources:
-        mem_mb=sized(1500, 20, most=2000, of_share="nuclei"),
-        runtime=sized(15, 0.2, most=120, of_share="nuclei"),
+        mem_mb=lambda wildcards, threads, attempt: (1200 + 800 * threads) * attempt,
+        runtime=segmenting_minutes,
     params:
         results=RESULTS,
     shell:

@@ -17,7 +17,7 @@ rule tissue_report:
     localrule: ON_NODE
     threads: 1
     resources:
-        mem_mb=sized(1000, 10, most=1500, of_share="report"),
+        mem_mb=sized(1000, 10, most=2000, of_share="report"),
         runtime=sized(15),
     params:
         results=RESULTS,
@@ -44,6 +44,8 @@ rule index:
         paper_figure=for_training(layout.PAPER_FIGURE) if PLAN.paper else [],
     output:
         predictions=report(at(layout.PREDICTIONS), category="Cohorts"),
+        pieces=report(at(layout.PIECES), category="Cohorts"),
+        patients=report(at(layout.PATIENTS), category="Cohorts"),
         page=report(at(layout.INDEX), category="Cohorts"),
         data=at(layout.INDEX_DATA),
         words=at(layout.CLOSING_WORDS),
@@ -59,4 +61,5 @@ rule index:
     shell:
         step("index") + " --model {input.model:q} --performance {input.performance:q}"
         " --paper-figure {input.paper_figure:q} --predictions {output.predictions:q}"
+        " --pieces {output.pieces:q} --patients {output.patients:q}"
         " --page {output.page:q} --data {output.data:q} --words {output.words:q}"

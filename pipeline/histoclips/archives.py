@@ -1,6 +1,8 @@
 """The .npz files of the pipeline: arrays and one JSON document, without pickle."""
 
 import json
+import os
+import struct
 import zipfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -11,6 +13,7 @@ import numpy as np
 from histoclips.files import atomic, to_json
 
 _DOCUMENT = "json"
+_LENGTHS_IN_ZIP_HEADER = 26  # of the name and the extra field, which the content follows
 
 
 def write_archive(
@@ -26,9 +29,23 @@ def write_archive(
 
 
 def read_archive(
-    path: Path, names: Iterable[str] | None = None
+    path: Path, names: Iterable[str] | None = None, *, but: str = _DOCUMENT
 ) -> tuple[Any, dict[str, np.ndarray]]:
-    """The document, and the named arrays (all by default)."""
+    """The document, and the named arrays; by default, all whose names do not begin with `but`."""
     with path.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
-        wanted = [name for name in archive.files if name != _DOCUMENT] if names is None else names
+        wanted = (
+            (n for n in archive.files if n != _DOCUMENT and not n.startswith(but))
+            if names is None
+            else names
+        )
         return json.loads(archive[_DOCUMENT].tobytes()), {name: archive[name] for name in wanted}
+
+
+def mapped_array(path: Path, name: str) -> np.ndarray:
+    """An array of an uncompressed archive, of which only the rows that are used get read."""
+    with zipfile.ZipFile(path) as archive, path.open("rb") as stream:
+        stream.seek(archive.getinfo(f"{name}.npy").header_offset + _LENGTHS_IN_ZIP_HEADER)
+        stream.seek(sum(struct.unpack("<HH", stream.read(4))), os.SEEK_CUR)
+        np.lib.format.read_magic(stream)
+        shape, by_column, dtype = np.lib.format.read_array_header_1_0(stream)
+        return np.memmap(path, dtype, "r", stream.tell(), shape, "F" if by_column else "C")

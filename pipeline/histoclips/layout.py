@@ -26,16 +26,20 @@ CALL = CALLS + "/{key}.npz"
 CLOSING_WORDS = "work/{place}summary.txt"
 
 OUTLINES = "{place}outlines"
+SUSPICIOUS = "{place}suspicious"
 SPLIT_TABLE = "evaluation/splits.csv"
 HELD_OUT = "evaluation/predictions.csv"
 SUMMARY = "evaluation/summary.csv"
 BY_CLASS = "evaluation/classes.csv"
+BY_PATIENT = "evaluation/patients.csv"
 PAPER_TABLE = "evaluation/paper_table.csv"
 PAPER_FIGURE = "evaluation/paper_pca.png"
 MODEL = "model/model.npz"
 COEFFICIENTS = "model/coefficients.csv"
 ARCHIVE = "model/archive"
 PREDICTIONS = "{place}predictions.csv"
+PIECES = "{place}pieces.csv"
+PATIENTS = "{place}patients.csv"
 PAGES = "{place}reports/tissues"
 PAGE = "{place}reports/tissues/{key}.{suffix}"
 INDEX = "{place}reports/index.html"
@@ -45,9 +49,9 @@ SIMULATION_TABLE = "simulations/errors.csv"
 SIMULATION_FIGURE = "simulations/{name}.png"
 SIMULATION_FIGURES = ("scenario1", "scenario2", "scenario3", "toy", "set_size", "dependence")
 
-INDEX_FILES = (PREDICTIONS, INDEX, INDEX_DATA, CLOSING_WORDS)
-TISSUE_FOLDERS = (CALLS, PAGES, OUTLINES)
-OWN_FOLDERS = ("work", "reports", "outlines", "evaluation", "model", "simulations")
+INDEX_FILES = (PREDICTIONS, PIECES, PATIENTS, INDEX, INDEX_DATA, CLOSING_WORDS)
+TISSUE_FOLDERS = (CALLS, PAGES, OUTLINES, SUSPICIOUS)
+OWN_FOLDERS = ("work", "reports", "outlines", "suspicious", "evaluation", "model", "simulations")
 FAILURE_SUFFIX = ".error"  # beside a job's log: the cause, in plain words
 
 

@@ -4,13 +4,13 @@ tests/steps/test_stages.py fails when an output changes and its version does not
 """
 
 STAGE_VERSIONS = {
-    "survey": 1,
+    "survey": 2,
     "segment": 2,
     "measure": 2,
     "split": 1,
-    "evaluate": 2,
-    "score": 1,
-    "fit": 2,
+    "evaluate": 3,
+    "score": 2,
+    "fit": 3,
     "adopt": 1,
     "report": 3,
     "outlines": 1,

@@ -55,7 +55,9 @@ def test_a_version_1_model_is_given_mended_images_or_makes_no_call(tmp_path):
         Image.fromarray(pixels).save(tmp_path / f"new/{name}.png")
     histoclips("classify", MODEL, tmp_path / "new", "--out", tmp_path / "out")
     table = read_csv(tmp_path / "out/predictions.csv").set_index("tissue")
-    assert table["call"][["clean", "dim", "ink"]].tolist() == ["benign"] * 3
+    assert table["call"][["clean", "dim"]].tolist() == ["benign"] * 2
+    assert table["predicted"]["ink"] == "benign" and float(table["searched"]["ink"]) < 0.9
+    assert table["call"]["ink"] == "indeterminate"  # a fifth of it lies under the pen
     assert "blemish" in table["flags"]["ink"] and table["flags"]["grey"]
     assert table["call"]["grey"] == "indeterminate"
 

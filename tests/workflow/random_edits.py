@@ -89,7 +89,8 @@ def write_study(folder, state):
 def published(results, state):
     """Every table, page and outline. A batch that has left the config keeps its folder."""
     places = [results / "batches" / batch if batch else results for batch in state.cohorts]
-    names = ("predictions.csv", "reports", "outlines", "evaluation", "model/model.npz")
+    names = ("predictions.csv", "pieces.csv", "patients.csv", "model/model.npz")
+    names += ("reports", "outlines", "suspicious", "evaluation")
     paths = [place / name for place in places for name in names]
     files = (file for path in paths for file in (path, *path.rglob("*")) if file.is_file())
     return {str(file.relative_to(results)): file.read_bytes() for file in files}

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from PIL import Image
 from running import histoclips, read_csv, with_path, work_done_by
 from synthetic import (
     write_cohort,
@@ -22,7 +23,7 @@ from histoclips import layout
 from histoclips.cohort import checksums
 from histoclips.cohort.checksums import Fingerprint, fingerprints
 from histoclips.cohort.config_file import load_config
-from histoclips.cohort.tissues import Tissue
+from histoclips.cohort.tissues import Source, Tissue
 from histoclips.errors import InputError, MachineError, Problems
 from histoclips.files import write_json
 from histoclips.formats.images.reading import decoding
@@ -32,7 +33,7 @@ from histoclips.steps.workspace import Workspace
 from histoclips.workflow.lock import claim_results
 from histoclips.workflow.recipes import Recipes
 from histoclips.workflow.request import training_request
-from histoclips.workflow.shares import divide
+from histoclips.workflow.shares import SLIDE_SECONDS, divide, seconds_of
 
 FAILING_DISK = """
 import errno, sys
@@ -167,10 +168,14 @@ def test_a_run_on_another_node_is_noticed_where_locks_are_local(tmp_path):
     assert not claim.exists()
 
 
-def test_shares_are_sized_by_work():
-    def planned(name, size):
-        return PlannedTissue(Tissue(name), [Fingerprint(Path(name), "", size, "")], name, name)
+def test_shares_are_sized_by_work_and_fill_the_cores():
+    slide, *others = divide([1] * 300 + [500], 2)
+    assert slide == [300] and len(others) == 10 and {len(each) for each in others} == {30}
+    assert divide([6, 6], 2) == [[0], [1]] and divide([0.5, 0.5], 2) == [[0, 1]]
 
-    tissues = [planned("slide", 900_000_000), *(planned(f"t{k}", 3_000_000) for k in range(300))]
-    slide, *others = divide(tissues, "table").values()
-    assert slide == tissues[:1] and len(others) == 10 and {len(each) for each in others} == {30}
+
+def test_work_is_counted_in_pixels_and_not_in_bytes(tmp_path):
+    Image.new("RGB", (6000, 5000), "white").save(path := tmp_path / "a.jpg")
+    file = Fingerprint(path, "", path.stat().st_size, "")
+    planned = PlannedTissue(Tissue("a", sources=[Source(path)]), [file], "", "")
+    assert file.size < 1e6 and seconds_of([planned], "fields", segmenting=True)[0] > SLIDE_SECONDS

@@ -8,6 +8,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from blemished import with_text
 from PIL import Image
 from running import ROOT, histoclips, read_csv, tables, with_path, work_done_by
@@ -208,6 +209,29 @@ def test_a_focus_is_flagged_and_shown_first(batch):
     assert re.search(r'id="view12-pixels">\s*<image href="[^"]*" width="320"', page)
 
 
+def test_pieces_patients_and_annotations_name_the_focus(batch):
+    folder, _, table = batch
+    pieces = read_csv(folder / "out/pieces.csv").query("tissue == 'focal'").set_index("piece")
+    assert len(pieces) == 13 and pieces["image"][pieces["call"] == "malignant"].tolist() == [
+        "12.png"
+    ]
+    assert float(table["suspicious_share"]["focal"]) == pytest.approx(1 / 13, abs=0.03)
+    assert (table["searched"]["clean"], table["suspicious_share"]["clean"]) == ("1", "0")
+    assert float(table["searched"]["partly"]) == pytest.approx(1 / 3)
+    (annotation,) = json.loads((folder / "out/suspicious/focal/13-12.geojson").read_text())[
+        "features"
+    ]
+    assert annotation["properties"]["objectType"] == "annotation"
+    assert shapely.geometry.shape(annotation["geometry"]).contains(shapely.Point(160, 128))
+    patients = read_csv(folder / "out/patients.csv").set_index("patient")["call"]
+    assert patients[["benign", "focal", "absent"]].tolist() == [
+        "benign",
+        "indeterminate",
+        "not_evaluable",
+    ]
+    assert "detection limit" in (folder / "out" / table["report"]["clean"]).read_text().lower()
+
+
 def test_outlines_and_the_exported_table_carry_features_and_scores(results, tmp_path):
     (file,) = (results / "outlines/007").iterdir()
     features = json.loads(file.read_text())["features"]
@@ -283,7 +307,9 @@ def test_the_pages_sort_filter_zoom_and_link_offline(results):
         zoomed = shown()
         page.keyboard.press("ArrowRight")
         assert zoomed[2] == pytest.approx(320 / 1.5) and shown()[0] > zoomed[0]
-        assert page.is_visible(".map") and not page.is_visible(".outlines")
+        assert not page.is_visible(".map") and not page.is_visible(".outlines")
+        page.check("#show-map")
+        assert page.is_visible(".map")
         page.check("#show-outlines")
         assert page.is_visible(".outlines")
         link = page.locator(".gallery.nuclei a").first

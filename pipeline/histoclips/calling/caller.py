@@ -4,11 +4,23 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from histoclips.arrays import evenly, rows_by_value
+from histoclips.calling.assessment import (
+    NOT_EVALUABLE,
+    Assessment,
+    Contrast,
+    PieceCall,
+    Prediction,
+    Region,
+)
+from histoclips.calling.coverage import SIZEABLE, Coverage
 from histoclips.calling.flags import Flag
 from histoclips.calling.origin import Origin
+from histoclips.calling.patients import Severity
 from histoclips.calling.quality import QualityReference
 from histoclips.calling.regions import RegionReference, region_rows, resembled
 from histoclips.calling.scored_nuclei import Nuclei
+from histoclips.calling.search import PooledSearch, Scan, Search
 from histoclips.calling.typical import TypicalTissue
 from histoclips.classifiers.blend import Blend
 from histoclips.classifiers.calibration import (
@@ -17,77 +29,17 @@ from histoclips.classifiers.calibration import (
     prevalence_shares,
 )
 from histoclips.classifiers.guard import Guard
-from histoclips.classifiers.pairs import class_pairs, pair_scores
+from histoclips.classifiers.pairs import pair_scores
 from histoclips.classifiers.sets import Sets
 from histoclips.cohort.config import Calls
 from histoclips.errors import InputError
-from histoclips.features.measured import Measured
+from histoclips.features.census import Census
+from histoclips.features.measured import PLACES, Measured
 from histoclips.features.space import JoinedSpace
 
-NOT_EVALUABLE = "not_evaluable"
-
-
-@dataclass(frozen=True)
-class Contrast:
-    """The two classes that a score and its explanation are about. It rises toward `second`."""
-
-    first: int
-    second: int
-    pair: int
-
-    @classmethod
-    def of(cls, probabilities: np.ndarray) -> "Contrast":
-        """Two classes keep their order. Of more, the best is set against the runner-up."""
-        first, second = (
-            np.argsort(probabilities, kind="stable")[-2:].tolist()
-            if len(probabilities) > 2
-            else (0, 1)
-        )
-        pair = class_pairs(len(probabilities)).index((min(first, second), max(first, second)))
-        return cls(first, second, pair)
-
-    @property
-    def sign(self) -> int:
-        return 1 if self.second > self.first else -1
-
-
-@dataclass(frozen=True)
-class Region:
-    rows: np.ndarray  # among the scored nuclei
-    log_odds: np.ndarray  # by pair
-    unlike: bool  # clearly not of the tissue's predicted class
-
-
-@dataclass(frozen=True)
-class Prediction:
-    nuclei: Nuclei
-    log_odds: np.ndarray  # by pair
-    probabilities: np.ndarray  # by class
-    candidates: list[str]
-    contrast: Contrast
-    regions: list[Region] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class Assessment:
-    call: str
-    flags: list[Flag]
-    predicted: str | None = None
-    prediction: Prediction | None = None
-
-    @property
-    def withheld(self) -> bool:
-        return any(flag.withholds_call for flag in self.flags)
-
-    @property
-    def score(self) -> float | None:
-        found = self.prediction
-        return float(found.contrast.sign * found.log_odds[found.contrast.pair]) if found else None
-
-    @property
-    def probability(self) -> float | None:
-        found = self.prediction
-        return float(found.probabilities[found.contrast.second]) if found else None
+_PIECE_NUCLEI, _PIECES_NAMED = 5000, 6
+# Each piece is examined for these by itself. Any other doubt of the tissue is one of every piece.
+_DOUBTS_OF_THE_SUM = ("skipped:", "partly_judged", "focal", "few_nuclei", "far_outside_training")
 
 
 @dataclass(frozen=True)
@@ -102,7 +54,15 @@ class Caller:
     origin: Origin
     quality: QualityReference
     typical: TypicalTissue
-    regions: RegionReference | None
+    regions: RegionReference | None  # for a model without a search
+    search: Search | None = None
+    least_sharpness: float | None = None  # of a square that is in focus
+    order: list[str] = field(default_factory=list)  # the labels, mildest first, if that is known
+
+    @property
+    def severity(self) -> Severity:
+        order = self.order or self.classes * (len(self.classes) == 2)
+        return Severity(self.classes, order, self.positive)
 
     def assess(
         self, tissue: Measured, settings: Calls, chosen: list[int] | None = None
@@ -114,25 +74,91 @@ class Caller:
         ]
         flags += self.origin.flags(tissue, self.quality.magnification(tissue))
         flags += self.quality.image_flags(tissue)
+        coverage = Coverage.of(tissue, self.least_sharpness or self.quality.least_sharpness())
+        flags += coverage.flags()
         total = len(tissue.values)
         try:
-            nuclei = Nuclei.of(*self.space.read(tissue), self.guard, chosen) if total else None
+            plain, rows = self.space.read(tissue) if total else (tissue.values, np.zeros(0, int))
         except InputError as error:
             return Assessment(NOT_EVALUABLE, [*flags, Flag("missing_columns", str(error), True)])
-        usable = len(nuclei.rows) + len(nuclei.left_out) if nuclei else 0
-        if chosen is None and usable < total:
-            message = f"{total - usable} nuclei have a missing value and were left out."
+        if chosen is None and len(rows) < total:
+            message = f"{total - len(rows)} nuclei have a missing value and were left out."
             flags.append(Flag("missing_values", message))
-        if nuclei is None or not usable:
+        if not len(rows):
             return Assessment(NOT_EVALUABLE, [*flags, Flag("no_nuclei", "No usable nuclei.", True)])
-        flags += self._count_flags(usable, settings.min_nuclei)
-        return self._assess_nuclei(tissue, nuclei, settings, flags)
+        if chosen is None and self.least_sharpness and coverage.blurred.any():
+            sharp = coverage.in_focus(tissue.array(PLACES)[rows])
+            plain, rows = plain[sharp], rows[sharp]
+        nuclei = Nuclei.of(plain, rows, self.guard, chosen)
+        flags += self._count_flags(len(nuclei.rows) + len(nuclei.left_out), settings.min_nuclei)
+        scan = self._scan(tissue, coverage) if chosen is None else None
+        whole = replace(
+            self._assess_nuclei(tissue, nuclei, settings, flags, scan), coverage=coverage
+        )
+        return whole if chosen is not None else self._with_pieces(whole, tissue, settings)
+
+    def _scan(self, tissue: Measured, coverage: Coverage) -> Scan | None:
+        search: Search | PooledSearch | None = self.search
+        if search is None and self.positive is not None:
+            positive = self.classes.index(self.positive)
+            search = PooledSearch(self.space, self.guard, self.rules, positive, self.typical.size)
+        census = Census.of(tissue, search.space) if search else None
+        return search.scan(census, coverage.in_focus(census.places)) if search and census else None
 
     def _assess_nuclei(
-        self, tissue: Measured, nuclei: Nuclei, settings: Calls, flags: list[Flag]
+        self,
+        tissue: Measured,
+        nuclei: Nuclei,
+        settings: Calls,
+        flags: list[Flag],
+        scan: Scan | None,
     ) -> Assessment:
         unusual = self.quality.feature_flags(nuclei.single, nuclei.far_share)
-        return self.judge(nuclei, tissue, settings, [*flags, *unusual])
+        return self.judge(nuclei, tissue, settings, [*flags, *unusual], scan)
+
+    def _piece(
+        self, whole: Assessment, census: Census, piece: int, rows: np.ndarray, settings: Calls
+    ) -> PieceCall:
+        assert whole.coverage is not None
+        sharp = rows[whole.coverage.in_focus(census.places[rows])]
+        plain, kept = self.space.read(census.part(sharp[evenly(len(sharp), _PIECE_NUCLEI)]))
+        if len(kept) < settings.min_nuclei:
+            return PieceCall(piece, len(rows), NOT_EVALUABLE, flags=["few_nuclei"])
+        nuclei = Nuclei.of(plain, kept, self.guard)
+        flags = [
+            f for f in whole.flags if f.withholds_call and not f.code.startswith(_DOUBTS_OF_THE_SUM)
+        ]
+        flags += self.quality.feature_flags(nuclei.single, nuclei.far_share)
+        if whole.coverage.searched(piece) < 1 - SIZEABLE:
+            flags.append(Flag("partly_judged", "", hides_tissue=True))
+        scan = whole.scan.of_piece(piece, len(sharp)) if whole.scan else None
+        return PieceCall.of(piece, len(rows), self.judge(nuclei, None, settings, flags, scan))
+
+    def _with_pieces(self, whole: Assessment, tissue: Measured, settings: Calls) -> Assessment:
+        """A tissue is not called milder than any of its pieces is."""
+        census = Census.of(tissue, self.space)
+        if census is None or whole.prediction is None:
+            return whole
+        by_piece = rows_by_value(census.pieces)
+        if len(by_piece) == 1:
+            return replace(whole, pieces=[PieceCall.of(min(by_piece), len(census.pieces), whole)])
+        pieces = [self._piece(whole, census, *each, settings) for each in by_piece.items()]
+        worse = [piece for piece in pieces if self.severity.is_worse(piece.call, whole.predicted)]
+        if not worse:
+            return replace(whole, pieces=pieces)
+        named = ", ".join(f"{piece.piece + 1} ({piece.call})" for piece in worse[:_PIECES_NAMED])
+        more = " and more" * (len(worse) > _PIECES_NAMED)
+        message = (
+            f"The whole leans {whole.predicted}, but a piece by itself is worse: {named}{more}."
+        )
+        candidates = [*whole.prediction.candidates, *(piece.call for piece in worse)]
+        return replace(
+            whole,
+            call=INDETERMINATE,
+            flags=[*whole.flags, Flag("worse_piece", message, True)],
+            prediction=replace(whole.prediction, candidates=list(dict.fromkeys(candidates))),
+            pieces=pieces,
+        )
 
     def _count_flags(self, count: int, least: int) -> list[Flag]:
         if count < least:
@@ -146,46 +172,69 @@ class Caller:
         return []
 
     def judge(
-        self, nuclei: Nuclei, tissue: Measured | None, settings: Calls, flags: list[Flag]
+        self,
+        nuclei: Nuclei,
+        tissue: Measured | None,
+        settings: Calls,
+        flags: list[Flag],
+        scan: Scan | None = None,
     ) -> Assessment:
         """Without `tissue`, which says where the nuclei lie, there are no regions."""
-        log_odds = pair_scores(self.rules, nuclei.single)
+        pooled = pair_scores(self.rules, nuclei.single)
+        worst_part = np.zeros(len(self.rules))
+        if self.search and scan:
+            worst_part = self.search.pair_weights @ self.search.worst_part(
+                scan.heights, scan.nuclei
+            )
         shares = prevalence_shares(settings.prevalence, self.classes)
-        verdicts = self.calibration.verdicts(log_odds, settings.error_level, shares)
+        verdicts = self.calibration.verdicts(pooled + worst_part, settings.error_level, shares)
         probabilities, candidates, decided = (each[0] for each in verdicts)
         best = int(probabilities.argmax())
-        regions = self._regions(nuclei, tissue, best, log_odds) if tissue else []
-        doubtful = self.classes[best] != self.positive
-        if doubtful and any(flag.hides_tissue for flag in flags):
-            candidates[:] = True
+        predicted = self.classes[best]
+        if predicted != self.positive and any(flag.hides_tissue for flag in flags):
+            candidates |= [not self.severity.is_worse(predicted, label) for label in self.classes]
             flags = [replace(f, withholds_call=f.withholds_call or f.hides_tissue) for f in flags]
-        if unlike := [region.log_odds for region in regions if region.unlike]:
-            others = np.unique(resembled(best, np.array(unlike)))
-            candidates[others] |= doubtful
-            message = (
-                f"{len(unlike)} of its {len(regions)} regions look{'s' * (len(unlike) == 1)} like "
-                f"{' or '.join(self.classes[k] for k in others)}, though the whole does not."
-            )
-            flags = [*flags, Flag("focal", message, doubtful)]
-        order = np.argsort(-probabilities, kind="stable")
-        ranked = [self.classes[k] for k in order if candidates[k]]
-        contrast, predicted = Contrast.of(probabilities), self.classes[best]
-        found = Prediction(nuclei, log_odds[0], probabilities, ranked, contrast, regions)
+        regions = self._regions(nuclei, tissue, best, pooled, worst_part) if tissue else []
+        if others := self._foci(best, regions, scan):
+            candidates[others] |= predicted != self.positive
+            like = " or ".join(self.classes[code] for code in others)
+            message = f"A part of it looks like {like}, though the whole does not."
+            flags = [*flags, Flag("focal", message, predicted != self.positive)]
+        ranked = [
+            self.classes[k] for k in np.argsort(-probabilities, kind="stable") if candidates[k]
+        ]
+        log_odds, contrast = pooled[0] + worst_part, Contrast.of(probabilities)
+        found = Prediction(nuclei, log_odds, probabilities, ranked, contrast, worst_part, regions)
         called = decided and not any(flag.withholds_call for flag in flags)
-        return Assessment(predicted if called else INDETERMINATE, flags, predicted, found)
+        return Assessment(
+            predicted if called else INDETERMINATE, flags, predicted, found, scan=scan
+        )
+
+    def _foci(self, best: int, regions: list[Region], scan: Scan | None) -> list[int]:
+        """The other classes that some part of the tissue looks like."""
+        unlike = [region.log_odds for region in regions if region.unlike]
+        others = set(resembled(best, np.array(unlike)).tolist()) if unlike else set()
+        if scan:
+            suspected = np.array(scan.levels)[scan.suspected().any(axis=0)].tolist()
+            others |= {
+                k for k in suspected if self.severity.is_worse(self.classes[k], self.classes[best])
+            }
+        return sorted(others)
 
     def _regions(
-        self, nuclei: Nuclei, tissue: Measured, best: int, overall: np.ndarray
+        self,
+        nuclei: Nuclei,
+        tissue: Measured,
+        best: int,
+        pooled: np.ndarray,
+        worst_part: np.ndarray,
     ) -> list[Region]:
         fewest = self.regions.fewest_nuclei if self.regions else 0
         parts = region_rows(nuclei.places(tissue), tissue.sampled_share, fewest)
         if not parts:
             return []
         whole = len(parts[0]) == len(nuclei.rows)
-        log_odds = (
-            overall
-            if whole
-            else pair_scores(self.rules, Sets([nuclei.vectors[rows] for rows in parts]))
-        )
+        sets = Sets([nuclei.vectors[rows] for rows in parts])
+        log_odds = pooled + worst_part if whole else pair_scores(self.rules, sets)
         unlike = self.regions.unlike(best, log_odds) if self.regions else np.zeros(len(parts), bool)
         return [Region(*each) for each in zip(parts, log_odds, unlike.tolist(), strict=True)]

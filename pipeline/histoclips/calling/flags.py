@@ -8,4 +8,4 @@ class Flag:
     code: str
     message: str
     withholds_call: bool = False
-    hides_tissue: bool = False  # part of it was not judged, and may hold something worse
+    hides_tissue: bool = False  # something worse may have gone unseen: only the worst label stands

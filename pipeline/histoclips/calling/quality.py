@@ -69,6 +69,13 @@ class QualityReference:
             return None
         return float(np.exp(own - self.measures.get("magnification", [0])[0]))
 
+    def least_sharpness(self) -> float | None:
+        """Of a square, for a model that knows only whole tissues' sharpness, which varies less."""
+        if "sharpness" not in self.measures:
+            return None
+        _, spread, lowest, _ = self.measures["sharpness"]
+        return float(np.exp(lowest - _UNUSUAL * spread) - 0.05)
+
     def image_flags(self, tissue: Measured) -> list[Flag]:
         logs = _log_measures(tissue)
         # Whatever lies within the training range is usual, however long its tail.
@@ -88,7 +95,9 @@ class QualityReference:
             flags.append(Flag("unusual_scale", message, True))
         if (stain := max(abs(z.get(name, 0)) for name in ("red", "green", "blue"))) > _UNUSUAL:
             message = "The nuclei are stained unlike those of the training tissues."
-            flags.append(Flag("unusual_staining", message, stain > 2 * _UNUSUAL))
+            # Darkness may be the disease, and the features cancel it out.
+            darker = max(z.get(name, 0) for name in ("red", "green", "blue")) > _UNUSUAL
+            flags.append(Flag("unusual_staining", message, stain > 2 * _UNUSUAL, darker))
         return flags
 
     def feature_flags(self, sets: Sets, far_share: float) -> list[Flag]:

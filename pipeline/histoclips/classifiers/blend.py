@@ -21,6 +21,10 @@ class Blend:
         parts = [self.weights[name] * rule.scores(sets) for name, rule in self.rules.items()]
         return self.intercept + np.sum(parts, axis=0)
 
+    def rescaled(self, factor: float, shift: float) -> "Blend":
+        weights = {name: float(factor * weight) for name, weight in self.weights.items()}
+        return Blend(self.rules, weights, float(factor * self.intercept + shift))
+
     def coefficients(self, width: int) -> np.ndarray:
         """The weighted coefficients, laid out like one set's `terms`."""
         parts = {

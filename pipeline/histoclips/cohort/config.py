@@ -20,6 +20,7 @@ class Section(BaseModel):
 class Labels(Section):
     merge: dict[str, list[str]] = {}
     exclude: list[str] = []
+    severity: list[str] = []
 
 
 class Segmentation(Section):
@@ -29,6 +30,7 @@ class Segmentation(Section):
     microns_per_pixel: Positive | None = None
     nucleus_diameter: Annotated[float, Field(ge=4, le=1000)] | None = None
     max_nuclei: int = Field(default=5000, ge=1)
+    max_searched: Annotated[int, Field(ge=1)] | None = None
     keep_border_nuclei: bool = False
     channel: Annotated[int, Field(ge=1)] | None = None
     seed: Seed = 0

@@ -1,4 +1,4 @@
-"""A synthetic cohort of H&E-like fields in three classes, with patients and a new batch."""
+"""A synthetic cohort of H&E-like fields in three classes, and a new batch with a slide."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,12 +11,15 @@ from histoclips.files import write_bytes, write_csv
 from histoclips.formats.pixels import jpeg
 
 _SHAPE, _PATIENTS, _RADIUS = (384, 480), 42, 8.0
+_CORES, _CORE_FIELDS, _GAP, _FOCUS = 3, 5, 160, (1, 3)
 _HAEMATOXYLIN, _EOSIN = np.array([0.65, 0.70, 0.29]), np.array([0.10, 0.95, 0.25])
 _CIRCLE = np.exp(2j * np.pi * np.arange(20) / 20)
 CONFIG = """\
 # A synthetic cohort of fields. Paths are relative to this file.
 samples: samples.csv
 synthetic: true
+labels:
+  severity: [normal, adenoma, carcinoma]
 segmentation:
   microns_per_pixel: 0.35
 evaluation:
@@ -74,13 +77,15 @@ class _Field:
                 self.nucleus(centre + way * depth, radius * way * turn, pattern.elongation)
 
 
-def synthetic_field(rng: np.random.Generator, label: str, stain: float) -> np.ndarray:
+def synthetic_field(
+    rng: np.random.Generator, label: str, stain: float, blend: float = 0.25
+) -> np.ndarray:
     """Each tissue lies a little way toward another class, so that some are hard to call."""
     own, other = (
         np.array(list(vars(_CLASSES[name]).values()))
         for name in (label, rng.choice(list(_CLASSES)))
     )
-    way = min(abs(rng.normal(0, 0.25)), 0.55)
+    way = min(abs(rng.normal(0, blend)), 0.55)
     size, variation, elongation, layers, disorder = own + way * (other - own)
     pattern, field = _Pattern(size, variation, elongation, round(layers), disorder), _Field(rng)
     glands = [
@@ -100,8 +105,25 @@ def synthetic_field(rng: np.random.Generator, label: str, stain: float) -> np.nd
     return (246 * np.exp(-density.clip(0))).astype(np.uint8)
 
 
+def synthetic_slide(rng: np.random.Generator) -> np.ndarray:
+    """Three needle cores of normal tissue on glass. The second has a small carcinoma."""
+    height, width = _SHAPE
+    slide = np.full(
+        (_CORES * (height + _GAP) + _GAP, _CORE_FIELDS * width + 2 * _GAP, 3), 246, np.uint8
+    )
+    down, across = np.ogrid[-1 : 1 : height * 1j, -1 : 1 : _CORE_FIELDS * width * 1j]
+    for core in range(_CORES):
+        labels = ["carcinoma" if (core, k) == _FOCUS else "normal" for k in range(_CORE_FIELDS)]
+        strip = np.hstack([synthetic_field(rng, label, 1, blend=0) for label in labels])
+        ragged = 0.9 + 0.08 * np.sin(9 * across + core)
+        inside = np.abs(down / ragged) ** 6 + np.abs(across) ** 24 < 1
+        top = _GAP + core * (height + _GAP)
+        slide[top : top + height, _GAP:-_GAP][inside] = strip[inside]
+    return slide
+
+
 def _write(folder: Path, name: str, rgb: np.ndarray) -> str:
-    write_bytes(folder / f"images/{name}.jpg", jpeg(rgb, 10**6))
+    write_bytes(folder / f"images/{name}.jpg", jpeg(rgb, 10**7))
     return f"images/{name}.jpg"
 
 
@@ -117,14 +139,11 @@ def write_tissue_demo(folder: Path) -> None:
             rows.append({"tissue": name, "path": path, "label": label, "patient": patient})
     write_csv(folder / "samples.csv", list(rows[0]), rows)
 
-    batch = {f"new-{k + 1}": [label] for k, label in enumerate(labels)}
-    batch |= {"new-4": ["normal", "normal", "normal", "carcinoma"]}  # a focus
+    batch = {f"new-{k + 1}": synthetic_field(rng, label, 1) for k, label in enumerate(labels)}
+    batch["new-slide"] = synthetic_slide(rng)
+    patients = ["synthetic-new-1", "synthetic-new-2", "synthetic-new-2", "synthetic-new-1"]
     rows = [
-        {
-            "tissue": name,
-            "path": _write(folder / "new", f"{name}-{k + 1}", synthetic_field(rng, label, 1)),
-        }
-        for name, fields in batch.items()
-        for k, label in enumerate(fields)
+        {"tissue": name, "path": _write(folder / "new", name, rgb), "patient": patient}
+        for (name, rgb), patient in zip(batch.items(), patients, strict=True)
     ]
-    write_csv(folder / "new/samples.csv", ["tissue", "path"], rows)
+    write_csv(folder / "new/samples.csv", list(rows[0]), rows)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from histoclips.arrays import evenly
-from histoclips.calling.caller import Caller, Contrast
+from histoclips.calling.assessment import Contrast
+from histoclips.calling.caller import Caller
 from histoclips.calling.columns import probability_columns
 from histoclips.classifiers.base import SetClassifier, with_every_class
 from histoclips.classifiers.calibration import Calibration, odds_against
@@ -150,4 +151,6 @@ def evaluate_split(projection: Projection, split: Split) -> tuple[list[Row], lis
         for method, name, outcome in outcomes
     ]
     rng = np.random.default_rng([config.seed, split.repeat, split.fold])
-    return rows, _hits_by_size(caller, test, rng), caller
+    # A random subset of the nuclei has no worst part.
+    pooled_only = caller.search is None or not caller.search.pair_weights.any()
+    return rows, _hits_by_size(caller, test, rng) if pooled_only else [], caller

@@ -17,6 +17,10 @@ COLUMNS = (
     *(f"{metric}{end}" for metric in (*METRICS[5:], "coverage") for end in ("", "_low", "_high")),
     "candidates",
 )
+PATIENT_COLUMNS = (
+    "patients",
+    *(f"{metric}{end}" for metric in METRICS for end in ("", "_low", "_high")),
+)
 CLASS_COLUMNS = (
     "label",
     "tissues",

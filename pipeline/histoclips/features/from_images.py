@@ -1,14 +1,38 @@
 """Measuring one tissue from its segmented nuclei."""
 
+from functools import partial
+
 import numpy as np
 
 from histoclips.arrays import weighted_median
+from histoclips.cohort.config import Segmentation
 from histoclips.features.catalogue import BY_NAME
+from histoclips.features.census import PIECES, SQUARES, VALUES, of_all
+from histoclips.features.chromatin import Chromatin
 from histoclips.features.image_nuclei import ImageNuclei
 from histoclips.features.measured import BLEMISHED, PLACES, Measured
+from histoclips.features.neighbourhood import Neighbourhood, describe_surroundings
 from histoclips.features.representations import REPRESENTATIONS
-from histoclips.nuclei.segmented import Segmented
+from histoclips.nuclei.nucleus import Nucleus
+from histoclips.nuclei.segmented import AllNuclei, Segmented
+from histoclips.nuclei.tissue_segmenter import TissueSegmenter
 from histoclips.slides.scale import Scale
+
+
+def measure_tile(scale: Scale, nuclei: list[Nucleus], stretch: float) -> np.ndarray:
+    """Morphometry and then any neighbourhood features, with the tile normalised as a field is."""
+    stretches = np.full(len(nuclei), stretch)
+    tile = ImageNuclei(Segmented(nuclei=nuclei), scale, [Chromatin.of(nuclei)], stretches)
+    around = Neighbourhood.of_images(tile)
+    return np.hstack([tile.morphometry(), *([] if around is None else [around])], dtype=np.float32)
+
+
+def _census(everyone: AllNuclei, representations: list[str]) -> dict[str, np.ndarray]:
+    values, around = np.split(everyone.features, [len(BY_NAME)], axis=1)
+    arrays = {VALUES: values, PLACES: everyone.places, PIECES: everyone.pieces}
+    if Neighbourhood.name in representations:
+        arrays[Neighbourhood.name] = around
+    return {of_all(name): array for name, array in arrays.items()}
 
 
 def measure_images(segmented: Segmented, scale: Scale, representations: list[str]) -> Measured:
@@ -41,6 +65,10 @@ def measure_images(segmented: Segmented, scale: Scale, representations: list[str
             measured.arrays[name] = array
     if "crop" not in measured.methods:
         measured.arrays[PLACES] = segmented.centres()
+        measured.arrays[PIECES] = np.array([nucleus.piece for nucleus in segmented.nuclei])
+        measured.arrays[SQUARES] = segmented.squares
+    if segmented.all_nuclei:
+        measured.arrays |= _census(segmented.all_nuclei, representations)
     if any(blemished := [nucleus.blemished for nucleus in segmented.nuclei]):
         measured.arrays[BLEMISHED] = np.array(blemished)
     # Weighted by area, or the fragments of an over-magnified image would hide its large nuclei.
@@ -52,3 +80,11 @@ def measure_images(segmented: Segmented, scale: Scale, representations: list[str
     )
     measured.quality |= zip(("red", "green", "blue"), np.average(stains, 0, counts), strict=True)
     return measured
+
+
+def tissue_segmenter(
+    settings: Segmentation, scale: Scale, crops: bool, processes: int = 1
+) -> TissueSegmenter:
+    """One that gathers all that `measure_images` can use."""
+    measure = partial(measure_tile, scale)
+    return TissueSegmenter(settings, scale, crops, None, describe_surroundings, measure, processes)

@@ -11,6 +11,7 @@ from histoclips.cohort.config import Table
 from histoclips.cohort.tabular import column_key
 from histoclips.cohort.tissues import Source
 from histoclips.errors import InputError, note_skipped
+from histoclips.features.census import VALUES, of_all
 from histoclips.features.measured import PLACES, Measured
 from histoclips.features.representations import REPRESENTATIONS
 from histoclips.formats.tables.reading import FeatureTable, read_feature_table
@@ -66,4 +67,6 @@ class TableMeasurer:
         measured.values, measured.found = values[kept], len(values)
         arrays = _table_arrays(tables, self.representations)
         measured.arrays = {name: array[kept] for name, array in arrays.items()}
+        if len(kept) < len(values):
+            measured.arrays |= {of_all(name): x for name, x in (arrays | {VALUES: values}).items()}
         return measured

@@ -12,7 +12,7 @@ REPRESENTATIONS: dict[str, type[Space]] = {
     space.name: space for space in (NamedFeatures, Neighbourhood, PrincipalComponents)
 }
 _AUTOMATIC = [NamedFeatures.name, Neighbourhood.name]
-_WIDE = 250  # columns; the classifiers' work grows with the square of their number
+WIDE_TABLE = 250  # columns; the classifiers' work grows with the square of their number
 
 
 def wanted_names(config: Config) -> list[str]:
@@ -38,6 +38,6 @@ def chosen_names(config: Config, tissues: list[Measured]) -> list[str]:
     """Settles `auto`, by what the tissues hold and never by their labels."""
     if config.representation not in ("auto", ["auto"]):
         return wanted_names(config)
-    if max(len(tissue.names) for tissue in tissues) > _WIDE:
+    if max(len(tissue.names) for tissue in tissues) > WIDE_TABLE:
         return [PrincipalComponents.name]
     return _AUTOMATIC if all(t.has(Neighbourhood.name) for t in tissues) else [NamedFeatures.name]

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from histoclips.calling.caller import Caller, Prediction
+from histoclips.calling.assessment import Prediction
+from histoclips.calling.caller import Caller
 from histoclips.calling.typical import describe
 from histoclips.classifiers.pairs import class_pairs
 from histoclips.classifiers.sets import Sets
@@ -55,7 +56,7 @@ class Explanation:
         pulls = np.repeat(found.log_odds[:, None], sets.sizes[0], axis=1)
         for k, classes in enumerate(class_pairs(len(caller.classes))):
             if found.contrast.second in classes:
-                pulls[k] = caller.rules[k].pulls(sets)
+                pulls[k] = caller.rules[k].pulls(sets) + found.worst_part[k]
         resampled = model.resampled_log_odds(caller, found, pulls)
         probabilities = caller.calibration.probabilities(resampled, shares)
         points = caller.quality.scaling.points(found.nuclei.vectors)

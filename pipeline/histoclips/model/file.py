@@ -17,6 +17,7 @@ from histoclips.calling.caller import Caller
 from histoclips.calling.origin import Origin
 from histoclips.calling.quality import QualityReference
 from histoclips.calling.regions import RegionReference
+from histoclips.calling.search import Search
 from histoclips.calling.typical import TypicalTissue
 from histoclips.classifiers.blend import Blend
 from histoclips.classifiers.calibration import Calibration
@@ -24,6 +25,7 @@ from histoclips.classifiers.guard import Guard
 from histoclips.classifiers.quadratic import QuadraticRule
 from histoclips.classifiers.scaling import Scaling
 from histoclips.classifiers.tissue_rule import LogCovariance, TissueRule
+from histoclips.classifiers.window_rule import WindowRule
 from histoclips.cohort.limits import checked_members
 from histoclips.errors import InputError
 from histoclips.features.representations import REPRESENTATIONS
@@ -49,6 +51,8 @@ _PARTS: dict[str, Any] = {
     "guard": Guard,
     "origin": Origin,
     "regions": RegionReference,
+    "search": Search,
+    "window_rule": WindowRule,
     "blend": Blend,
     "quadratic_rule": QuadraticRule,
     "tissue_rule": TissueRule,

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from histoclips import __version__
-from histoclips.calling.caller import Caller, Prediction
+from histoclips.calling.assessment import Prediction
+from histoclips.calling.caller import Caller
 from histoclips.cohort.checksums import file_record
 from histoclips.model.record import TrainingRecord
 from histoclips.nuclei.segmenters import segmenter_class

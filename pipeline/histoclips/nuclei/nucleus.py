@@ -17,6 +17,7 @@ class Nucleus(NamedTuple):
     image: int = 0
     surroundings: np.ndarray | None = None  # its neighbourhood features
     blemished: bool = False  # touches a blemish, and its segmenter keeps it even so
+    piece: int = 0
 
     @property
     def box(self) -> Box:
@@ -27,6 +28,12 @@ class Nucleus(NamedTuple):
         """(row, column) in the image."""
         rows, columns = np.nonzero(self.mask)
         return self.top + float(rows.mean()), self.left + float(columns.mean())
+
+
+def box_centres(nuclei: list[Nucleus]) -> np.ndarray:
+    """The x and y of the middle of each one's box."""
+    boxes = np.array([(n.left, n.top, *n.mask.shape[::-1]) for n in nuclei], float).reshape(-1, 4)
+    return boxes[:, :2] + boxes[:, 2:] / 2
 
 
 def cut_nucleus(pixels: np.ndarray, labels: np.ndarray, label: int, box: Box) -> Nucleus:

@@ -9,7 +9,11 @@ import numpy as np
 from histoclips.cohort.paths import file_key
 from histoclips.files import remove, write_text
 from histoclips.formats.outlines.geojson import outlines_document
-from histoclips.nuclei.segmented import Segmented
+from histoclips.nuclei.segmented import Picture, Segmented
+
+
+def geojson_name(image: int, picture: Picture) -> str:
+    return f"{image + 1}-{file_key(Path(picture.name).stem)}.geojson"
 
 
 def write_outlines(
@@ -27,7 +31,7 @@ def write_outlines(
             document = outlines_document(
                 rings, [row + 1 for row in rows], names, None if table is None else table[rows]
             )
-            written.add(path := folder / f"{image + 1}-{file_key(Path(picture.name).stem)}.geojson")
+            written.add(path := folder / geojson_name(image, picture))
             write_text(path, document)
     for stale in set(folder.glob("*.geojson")) - written:
         remove(stale)

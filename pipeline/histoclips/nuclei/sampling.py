@@ -7,8 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from histoclips.nuclei.health import Health
+from histoclips.nuclei.layout import Layout
 from histoclips.nuclei.nucleus import Nucleus
 from histoclips.nuclei.segmented import Picture
+from histoclips.slides.tally import Sums
 
 
 class Sample:
@@ -36,6 +38,9 @@ class Found:
     health: Health = field(default_factory=Health)
     notices: list[str] = field(default_factory=list)
     gap_causes: list[str] = field(default_factory=list)
+    sums: list[Sums] = field(default_factory=list)  # by tile
+    centres: list[np.ndarray] = field(default_factory=list)  # by tile: of all its nuclei
+    layout: Layout | None = None  # None for a crop
 
 
 def pixel_digest(pixels: np.ndarray) -> str:

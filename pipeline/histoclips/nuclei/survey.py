@@ -165,7 +165,7 @@ def survey_scale(sources: list[Source], settings: Segmentation, *, crops: bool) 
     scale = Scale(
         size, USUAL_DIAMETER, _FIELD_CANVAS, 1, segmenter_name(settings.method), fluorescent, white
     )
-    diameter = settings.nucleus_diameter
+    scale, diameter = replace(scale, samples_everywhere=True), settings.nucleus_diameter
     if diameter is None and size and not crops:
         diameter = NUCLEUS_MICRONS / size
     elif diameter is None and probes:

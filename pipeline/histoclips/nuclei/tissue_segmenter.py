@@ -1,5 +1,7 @@
 """Segmenting all the images of one tissue, where a bad file costs only that file."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,22 +11,28 @@ from histoclips.cohort.config import Segmentation
 from histoclips.cohort.tissues import Source
 from histoclips.errors import InputError, note_skipped
 from histoclips.formats.images.reading import open_rasters
+from histoclips.formats.outlines.reading import read_shapes
 from histoclips.formats.outlines.regions import Regions
+from histoclips.formats.outlines.shapes import Shape
 from histoclips.formats.pixels import overview_jpeg
 from histoclips.formats.rasters import Box, Raster
 from histoclips.nuclei.crops import central_nucleus
 from histoclips.nuclei.field_search import FieldSearch
 from histoclips.nuclei.health import Health
 from histoclips.nuclei.imported import read_mask
+from histoclips.nuclei.layout import Layout
+from histoclips.nuclei.nucleus import Nucleus, box_centres
+from histoclips.nuclei.roll import Measure, Roll
 from histoclips.nuclei.sampling import Found, Sample, pixel_digest
 from histoclips.nuclei.segment import Glance
-from histoclips.nuclei.segmented import Picture, Segmented
+from histoclips.nuclei.segmented import AllNuclei, Picture, Segmented
 from histoclips.nuclei.segmenters import segmenter_class
 from histoclips.nuclei.tracing import outlines
 from histoclips.nuclei.windows import Describe
 from histoclips.slides.likeness import likeness
 from histoclips.slides.scale import Scale
 from histoclips.slides.sharpness import detail_energy
+from histoclips.slides.tally import Grid
 from histoclips.slides.tiling import fullest_window, tissue_tiles
 
 _OVERVIEWS = 12
@@ -37,6 +45,22 @@ def _on_level(boxes: list[Box], zoom: float, level: Raster) -> list[Box]:
     return [box for box in zoomed if min(box.shape) > 0]
 
 
+def _named_cores(source: Source, raster: Raster) -> list[Shape]:
+    """Those of QuPath's TMA grid, if the regions' file holds one."""
+    shapes = read_shapes(source.regions, raster.origin) if source.regions else []
+    return [s for s in shapes if s.kind == "container" and s.name and not s.name.startswith("Tile")]
+
+
+def _placed(found: Found, image: int, first_piece: int) -> Iterator[tuple[float, Nucleus]]:
+    """A picture's sample, with each nucleus's place among the tissue's pictures and pieces."""
+    entries = found.sample.entries
+    pieces = np.zeros(len(entries), int)
+    if found.layout:
+        pieces = first_piece + found.layout.pieces_at(box_centres([n for _, n in entries]))
+    for (rank, nucleus), piece in zip(entries, pieces.tolist(), strict=True):
+        yield rank, nucleus._replace(image=image, piece=piece)
+
+
 @dataclass(frozen=True)
 class TissueSegmenter:
     settings: Segmentation
@@ -44,61 +68,81 @@ class TissueSegmenter:
     crops: bool
     tile: int | None = None  # in pixels; by default the segmenter's own
     describe: Describe | None = None
+    measure: Measure | None = None  # without it, nothing is known of nuclei beyond the sample
+    processes: int = 1
 
     def segment(self, sources: list[Source]) -> Segmented:
         result, energy, health = Segmented(), np.zeros(2), Health()
-        sample = self._new_sample(0)
+        sample, roll = self._new_sample(0), Roll(self.settings.max_nuclei, self.measure)
+        squares, places, pieces = [result.squares], [], []
         for number, source in enumerate(sources):
+            before = roll.count
             try:
-                finds = self._file(source, number)
+                finds = self._file(source, number, roll)
                 result.files += map(file_record, source.files())
             except InputError as error:
+                roll.cut_back(before)
                 note_skipped(result.skipped, source.at_fault(error).name, str(error))
                 continue
             for found in finds:
-                index = len(result.pictures)
+                index, first_piece = len(result.pictures), len(result.pieces)
                 result.pictures.append(found.picture)
-                sample.merge((rank, n._replace(image=index)) for rank, n in found.sample.entries)
+                sample.merge(_placed(found, index, first_piece))
+                if layout := found.layout:
+                    own_pieces, own_squares = layout.in_tissue(index, first_piece)
+                    result.pieces += own_pieces
+                    squares.append(own_squares)
+                    places.append(np.insert(layout.centres, 0, index, axis=1))
+                    pieces.append(first_piece + layout.pieces_at(layout.centres))
                 energy, health = energy + found.energy, health + found.health
                 result.notices += found.notices
-                if found.gap_causes:
-                    note_skipped(
-                        result.skipped,
-                        found.picture.name,
-                        f"{source.path}: part of it could not be read: "
-                        f"{'; '.join(found.gap_causes)}. Copy or export the file again.",
-                    )
-                elif self.crops and not found.picture.found:
-                    result.empty.append(found.picture.name)
-                    note_skipped(
-                        result.skipped,
-                        found.picture.name,
-                        f"{source.path}: no nucleus at the centre of this crop. Remove it, or set "
-                        "'input: fields' if it shows a field.",
-                    )
+                self._note_doubts(result, source, found)
                 if found.overview is not None and len(result.overviews) < _OVERVIEWS:
                     result.overviews[index] = overview_jpeg(found.overview)
         kept = (nucleus for _, nucleus in sample.entries)
         result.nuclei = sorted(kept, key=lambda n: (n.image, n.top, n.left))
+        result.squares = np.concatenate(squares)
+        if (features := roll.close()) is not None:
+            result.all_nuclei = AllNuclei(features, np.vstack(places), np.concatenate(pieces))
         result.outlines = outlines(result.nuclei)
         result.magnification, result.failures = health.magnification, health.failures()
         if result.pictures:
             result.sharpness = float(np.sqrt(energy[0] / energy[1])) if energy[1] > 0 else 1.0
         return result
 
+    def _note_doubts(self, result: Segmented, source: Source, found: Found) -> None:
+        if found.gap_causes:
+            causes = "; ".join(found.gap_causes)
+            cause = f"part of it could not be read: {causes}. Copy or export the file again."
+        elif self.crops and not found.picture.found:
+            result.empty.append(found.picture.name)
+            cause = (
+                "no nucleus at the centre of this crop. Remove it, or set 'input: fields' if it "
+                "shows a field."
+            )
+        else:
+            return
+        note_skipped(result.skipped, found.picture.name, f"{source.path}: {cause}")
+
     def _new_sample(self, *key: int) -> Sample:
         return Sample(self.settings.max_nuclei, self.settings.seed, *key)
 
-    def _file(self, source: Source, number: int) -> list[Found]:
+    def _open(self, source: Source) -> AbstractContextManager[Sequence[Raster]]:
         reading = self.scale.reading(crops=self.crops, channel=self.settings.channel)
+        return open_rasters(source.path, reading)
+
+    def _file(self, source: Source, number: int, roll: Roll) -> list[Found]:
         finds = []
-        with open_rasters(source.path, reading) as rasters:
+        with self._open(source) as rasters:
             for plane, raster in enumerate(rasters):
                 name = source.path.name + (f" page {plane + 1}" if len(rasters) > 1 else "")
                 size, diameter = self._pixel_size(source, raster.microns_per_pixel)
                 picture = Picture(name, raster.shape, size, "", "", source=number, plane=plane)
                 found = Found(picture, self._new_sample(number, plane), notices=raster.notices[:])
-                (self._crop if self.crops else self._field)(source, raster, diameter, found)
+                if self.crops:
+                    self._crop(source, raster, diameter, found)
+                else:
+                    self._field(source, raster, diameter, found, roll)
                 gaps = list(dict.fromkeys(raster.gaps))
                 picture.gaps = [list(gap.box.zoomed(picture.zoom)) for gap in gaps]
                 found.gap_causes = list(dict.fromkeys(gap.cause for gap in gaps))
@@ -130,7 +174,9 @@ class TissueSegmenter:
         found.energy = detail_energy(pixels, diameter)
         found.sample.add(nuclei)
 
-    def _field(self, source: Source, raster: Raster, diameter: float, found: Found) -> None:
+    def _field(
+        self, source: Source, raster: Raster, diameter: float, found: Found, roll: Roll
+    ) -> None:
         picture, kind = found.picture, segmenter_class(self.scale.segmenter)
         regions = Regions.read(source.regions, raster, source.region_name)
         found.notices += regions.notices
@@ -171,10 +217,24 @@ class TissueSegmenter:
             found,
             round(side * zoom),
             round(overlap * zoom),
+            roll,
+            diameter * zoom / self.scale.nucleus_diameter,
+            early_sample=not self.scale.samples_everywhere,
         )
+        in_worker = ExitStack()  # a worker's file stays open for as long as it lives
+
+        def reopen() -> Raster:
+            return in_worker.enter_context(self._open(source))[picture.plane].enlarged(zoom)
+
         if imported is None:
-            search.segment(_on_level(cores, zoom, enlarged))
+            search.segment(_on_level(cores, zoom, enlarged), reopen, self.processes)
         else:
             picture.method = "binary mask" if imported.merged else "mask"
             found.notices += imported.notices
             search.take_over(imported.nuclei)
+        grid, centres = (
+            Grid(enlarged.shape, diameter * zoom),
+            np.vstack([np.zeros((0, 2)), *found.centres]),
+        )
+        named = _named_cores(source, raster)
+        found.layout = Layout.of(grid, zoom, glance.tissue, found.sums, centres, named)

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from histoclips.calling.caller import Assessment, Caller
+from histoclips.calling.assessment import Assessment
+from histoclips.calling.caller import Caller
 from histoclips.cohort.config import Config
 from histoclips.cohort.tissues import Tissue
 from histoclips.features.measured import Measured
@@ -25,3 +26,8 @@ class Case:
     @property
     def glossary(self) -> Glossary:
         return Glossary.of(self.model, self.caller)
+
+    @property
+    def maps_windows(self) -> bool:
+        """Whether the map shows the window rule's score, and not the nuclei's pulls."""
+        return self.caller.search is not None and self.assessment.scan is not None

@@ -1,6 +1,6 @@
 """What a reader of a cohort's or a batch's figures must know first."""
 
-from histoclips.calling.caller import NOT_EVALUABLE
+from histoclips.calling.assessment import NOT_EVALUABLE
 from histoclips.classifiers.calibration import sets_needed
 from histoclips.cohort.config import Config
 from histoclips.errors import listing

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from histoclips.calling.caller import Contrast
+from histoclips.calling.assessment import Contrast
 from histoclips.calling.typical import Themes, TypicalTissue
 from histoclips.model.explanation import Explanation
 from histoclips.report.wording import Glossary

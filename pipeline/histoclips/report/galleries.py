@@ -1,13 +1,16 @@
 """The views and galleries of a tissue's page, for fields, crops or a table."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 
 import numpy as np
 
+from histoclips.arrays import rows_by_value
 from histoclips.features.measured import PLACES
+from histoclips.formats.rasters import Box
 from histoclips.report import pictures
 from histoclips.report.case import Case
+from histoclips.report.extent import Extent
 from histoclips.report.gallery_squares import (
     NUCLEI,
     NUCLEUS_DIAMETERS,
@@ -18,10 +21,13 @@ from histoclips.report.gallery_squares import (
     region_galleries,
 )
 from histoclips.report.html import PALETTE
-from histoclips.report.results import Evidence, RegionScore, TissueResult
+from histoclips.report.marks import mark_view
+from histoclips.report.results import Evidence, TissueResult
 from histoclips.report.views import Legend, View, Viewer, dots_view, score_map
 
 _MOST_VIEWS, _VIEW_BYTES = 6, 800_000
+_MOST_PLACES, _MOST_PLACE_VIEWS = 40, 10  # a slide's page then stays under 10 MB
+_PLACE_DIAMETERS = 24
 _LEAST_LIMIT = 3.0  # log-odds; a weak model's map stays pale
 
 
@@ -31,13 +37,14 @@ class Pictured:
     regions: dict[str, list[Picture]] = field(default_factory=dict)
     nuclei: dict[str, list[Picture]] = field(default_factory=dict)
     sides: list[str] = field(default_factory=list)  # of a region's picture and of a nucleus's
+    places: list[Picture] = field(default_factory=list)
     numbered: str = ""  # the label that the numbered regions are most like
 
 
-def _titles(result: TissueResult) -> list[str]:
-    assert result.contrast
-    first, second = result.contrast
-    if len(result.classes) > 2:
+def _titles(labels: list[str] | None, ordered: bool) -> list[str]:
+    assert labels
+    first, second = labels
+    if not ordered:
         return [f"Most like {second}", f"Most like {first}", "Typical of this tissue"]
     return [
         f"Most suspicious: most like {second}",
@@ -54,6 +61,14 @@ def legend_of(result: TissueResult) -> Legend:
     return Legend(
         colours if len(set(colours)) == 2 else list(PALETTE[:2]), max(2 * usual, _LEAST_LIMIT)
     )
+
+
+def map_legend(case: Case, result: TissueResult) -> Legend:
+    if not case.maps_windows:
+        return legend_of(result)
+    order = case.caller.severity.order
+    ends = [PALETTE[result.classes.index(label) % len(PALETTE)] for label in (order[0], order[-1])]
+    return Legend(ends if ends[0] != ends[1] else list(PALETTE[:2]), _LEAST_LIMIT)
 
 
 def _crop_pictures(viewer: Viewer, result: TissueResult, evidence: Evidence) -> Pictured:
@@ -76,94 +91,131 @@ def _crop_pictures(viewer: Viewer, result: TissueResult, evidence: Evidence) -> 
             zip(rows.tolist(), pictures.pull_colours(pulls, legend_of(result).colours), strict=True)
         )
     )
-    return Pictured([sheet], nuclei=dict(zip(_titles(result), galleries, strict=True)))
-
-
-def _shown_pictures(viewer: Viewer, ranked: list[int]) -> list[int]:
-    """As many as fit in the page, of these and then the others. The first two always do."""
-    size = 0
-    shown: list[int] = []
-    for index in dict.fromkeys([*ranked, *viewer.segmented.overviews]):
-        size += len(viewer.overview(index) or b"")
-        if len(shown) < 2 or (size <= _VIEW_BYTES and len(shown) < _MOST_VIEWS):
-            shown.append(index)
-    return shown
-
-
-def _mapped_views(
-    viewer: Viewer, places: np.ndarray, foci: list[RegionScore], result: TissueResult
-) -> dict[int, View]:
-    """By image, the most telling first."""
-    evidence = result.evidence
-    assert evidence and evidence.nuclei.local_score is not None and result.score is not None
-    local, images = evidence.nuclei.local_score, places[:, 0].astype(int)
-    ends = [local.argmax(), local.argmin()]
-    if result.score <= 0 and len(result.classes) > 2:
-        ends.reverse()
-    ranked = [*(focus.image for focus in foci[:1]), *images[ends].tolist()]
-    left_out = set((evidence.left_out - 1).tolist())
-    views = {index: viewer.view(index, left_out) for index in _shown_pictures(viewer, ranked)}
-    for index, view in views.items():
-        view.foci = [focus.box for focus in foci if focus.image == index]
-        if (own := images == index).any():
-            view.map = score_map(places[own, 1:], local[own], view, legend_of(result))
-    return views
-
-
-def _field_pictures(
-    case: Case, viewer: Viewer, result: TissueResult, evidence: Evidence
-) -> Pictured:
-    assert result.contrast and evidence.nuclei.local_score is not None
-    nuclei, rows = evidence.nuclei, evidence.nuclei.rows
-    places, areas = case.measured.array(PLACES)[rows], case.measured.values[rows, 0]
-    foci = [region for region in evidence.regions if region.unlike]
-    views, images = _mapped_views(viewer, places, foci, result), places[:, 0].astype(int)
-    diameters = np.array([viewer.diameter(index) for index in range(images.max() + 1)])[images]
-    spots = Spots(places, diameters, views)
-    # Of several labels none is the suspicious one, but a focus is what to look at.
-    numbered = int(len(result.classes) > 2 and any(focus.score < 0 for focus in foci))
-    of_regions = region_galleries(spots, evidence.nuclei.local_score, numbered)
-    of_nuclei = nucleus_galleries(spots, nuclei, areas, viewer.segmented.outlines)
-    shown = list(chain(*of_regions, *of_nuclei))
-    for index, view in views.items():
-        if not view.sharp:
-            view.details = viewer.details(
-                index, [p.box for p in shown if p.box and p.view == view.id]
-            )
-    first = next(iter(views.values()))
     return Pictured(
-        list(views.values()),
-        dict(zip(_titles(result), of_regions, strict=True)),
-        dict(zip(_titles(result), of_nuclei, strict=True)),
-        [
-            f"{side * first.diameter * (first.units_per_pixel or 1):.0f} {first.unit}"
-            for side in (REGION_DIAMETERS, NUCLEUS_DIAMETERS)
-        ],
-        result.contrast[1 - numbered],
+        [sheet],
+        nuclei=dict(
+            zip(_titles(result.contrast, len(result.classes) == 2), galleries, strict=True)
+        ),
     )
 
 
-def _table_pictures(case: Case, result: TissueResult, evidence: Evidence) -> Pictured:
+def _shown_pictures(viewer: Viewer, first: list[int], ranked: list[int]) -> list[int]:
+    """`first`, and as many as fit in the page of `ranked` and the others. Two always do."""
+    shown = list(dict.fromkeys(first))[:_MOST_PLACE_VIEWS]
+    size = sum(len(viewer.overview(index) or b"") for index in shown)
+    for index in dict.fromkeys([*ranked, *viewer.segmented.overviews]):
+        if index not in shown:
+            size += len(viewer.overview(index) or b"")
+            if len(shown) < 2 or (size <= _VIEW_BYTES and len(shown) < _MOST_VIEWS):
+                shown.append(index)
+    return shown
+
+
+def _map_points(extent: Extent, evidence: Evidence) -> tuple[np.ndarray, np.ndarray]:
+    """Places and their scores: of every nucleus, where the search has scored them all."""
+    case = extent.case
+    if case.maps_windows and (scan := case.assessment.scan):
+        covered = scan.windows.covered()
+        return scan.census.places[covered], extent.local[covered, 0]
     assert evidence.nuclei.local_score is not None
-    places = case.measured.array(PLACES)[evidence.nuclei.rows]
+    return case.measured.array(PLACES)[evidence.nuclei.rows], evidence.nuclei.local_score
+
+
+def _mapped_views(
+    extent: Extent, viewer: Viewer, result: TissueResult, evidence: Evidence
+) -> dict[int, View]:
+    """By image, the most telling first."""
+    places, local = _map_points(extent, evidence)
+    images, foci = places[:, 0].astype(int), [each for each in evidence.regions if each.unlike]
+    ends = [local.argmax(), local.argmin()]
+    if (result.score or 0) <= 0 and len(result.classes) > 2 and not extent.case.maps_windows:
+        ends.reverse()
+    first = [place.image for place in evidence.places] + [focus.image for focus in foci[:1]]
+    left_out = set((evidence.left_out - 1).tolist())
+    shown = _shown_pictures(viewer, first, images[ends].tolist())
+    views = {index: viewer.view(index, left_out) for index in shown}
+    for index, view in views.items():
+        view.foci = [focus.box for focus in foci if focus.image == index]
+        mark_view(view, index, extent.case, evidence.places)
+        if (own := images == index).any():
+            view.map = score_map(places[own, 1:], local[own], view, map_legend(extent.case, result))
+    return views
+
+
+def _place_gallery(viewer: Viewer, views: dict[int, View], evidence: Evidence) -> list[Picture]:
+    gallery = []
+    for place in [each for each in evidence.places if each.image in views][:_MOST_PLACES]:
+        view, zoom = views[place.image], viewer.segmented.pictures[place.image].zoom
+        side = min(round(_PLACE_DIAMETERS * view.diameter), view.width, view.height)
+        left = int(np.clip(place.x * zoom - side / 2, 0, view.width - side))
+        top = int(np.clip(place.y * zoom - side / 2, 0, view.height - side))
+        size = f"{place.length_mm:.2g} mm" if place.length_mm else f"{place.nuclei:,} nuclei"
+        caption = f"{place.name} · like {place.like} · piece {place.piece} · {size}"
+        gallery.append(Picture(caption, view.id, Box(top, left, top + side, left + side)))
+    return gallery
+
+
+def _field_pictures(
+    extent: Extent, viewer: Viewer, result: TissueResult, evidence: Evidence
+) -> Pictured:
+    case, nuclei, local = extent.case, evidence.nuclei, evidence.nuclei.local_score
+    assert result.contrast and local is not None
+    places, areas = case.measured.array(PLACES)[nuclei.rows], case.measured.values[nuclei.rows, 0]
+    views, images = _mapped_views(extent, viewer, result, evidence), places[:, 0].astype(int)
+    diameters = np.array([viewer.diameter(index) for index in range(images.max() + 1)])[images]
+    spots, two = Spots(places, diameters, views), len(result.classes) == 2
+    numbered = None  # where places have letters or pieces have numbers, more would only confuse
+    if not (case.maps_windows or evidence.places or result.pieces[1:]):
+        # Of several labels none is the suspicious one, but a focus is what to look at.
+        numbered = int(not two and any(r.unlike and r.score < 0 for r in evidence.regions))
+    of_regions = region_galleries(spots, local, numbered)
+    against_pulls = case.maps_windows and case.caller.severity.is_worse(*result.contrast)
+    agreeing = replace(nuclei, local_score=-local) if against_pulls else nuclei
+    of_nuclei = nucleus_galleries(spots, agreeing, areas, viewer.segmented.outlines)
+    of_places = _place_gallery(viewer, views, evidence)
+    shown = list(chain(of_places, *of_regions, *of_nuclei))
+    for index, view in views.items():
+        if not view.sharp:
+            boxes = [each.box for each in shown if each.box and each.view == view.id]
+            view.details = viewer.details(index, boxes)
+    first = next(iter(views.values()))
+    return Pictured(
+        views=list(views.values()),
+        regions=dict(
+            zip(_titles(evidence.map_labels, two or case.maps_windows), of_regions, strict=True)
+        ),
+        nuclei=dict(zip(_titles(result.contrast, two), of_nuclei, strict=True)),
+        sides=[
+            f"{side * first.diameter * (first.units_per_pixel or 1):.0f} {first.unit}"
+            for side in (REGION_DIAMETERS, NUCLEUS_DIAMETERS)
+        ],
+        places=of_places,
+        numbered="" if numbered is None else result.contrast[1 - numbered],
+    )
+
+
+def _table_pictures(extent: Extent, result: TissueResult, evidence: Evidence) -> Pictured:
+    places, local = _map_points(extent, evidence)
     placed = ~np.isnan(places).any(axis=1)
-    places, local = places[placed], evidence.nuclei.local_score[placed]
+    places, local, legend = places[placed], local[placed], map_legend(extent.case, result)
+    by_image = rows_by_value(places[:, 0])
+    worst_first = sorted(by_image, key=lambda image: -local[by_image[image]].max())
     views = []
-    for index, image in enumerate(np.unique(places[:, 0])[:_MOST_VIEWS]):
-        own = places[:, 0] == image
-        views.append(dots_view(index, places[own, 1:], local[own], legend_of(result)))
+    for image in worst_first[:_MOST_VIEWS]:
+        views.append(dots_view(image, places[by_image[image], 1:], local[by_image[image]], legend))
+        views[-1].title += f" in piece {image + 1}" * (len(result.pieces) > 1)
     return Pictured(views)
 
 
-def tissue_pictures(case: Case, result: TissueResult) -> Pictured:
-    evidence = result.evidence
+def tissue_pictures(extent: Extent, result: TissueResult) -> Pictured:
+    case, evidence = extent.case, result.evidence
     if case.segmented is None or case.model.scale is None:
-        return Pictured() if evidence is None else _table_pictures(case, result, evidence)
+        return Pictured() if evidence is None else _table_pictures(extent, result, evidence)
     crops = case.config.input == "nuclei"
     reading = case.model.scale.reading(crops=crops, channel=case.config.segmentation.channel)
     viewer = Viewer(case.segmented, case.model.scale, case.tissue.sources, reading)
     if evidence is None:
-        return Pictured([viewer.view(index, set()) for index in _shown_pictures(viewer, [])])
+        return Pictured([viewer.view(index, set()) for index in _shown_pictures(viewer, [], [])])
     if crops:
         return _crop_pictures(viewer, result, evidence)
-    return _field_pictures(case, viewer, result, evidence)
+    return _field_pictures(extent, viewer, result, evidence)

@@ -59,7 +59,7 @@ class Spots:
             yield k, self.views[int(images[k])], Box(top, left, top + length, left + length)
 
 
-def region_galleries(spots: Spots, local: np.ndarray, numbered: int) -> list[list[Picture]]:
+def region_galleries(spots: Spots, local: np.ndarray, numbered: int | None) -> list[list[Picture]]:
     """The highest, lowest and middling. One gallery is numbered, as are its places in the views."""
     surrounded = in_tissue(spots.places, REGION_DIAMETERS / 2 * spots.diameters)
     among = spots.visible[surrounded[spots.visible]]

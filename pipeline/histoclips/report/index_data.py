@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from histoclips.calling.caller import NOT_EVALUABLE
+from histoclips.calling.assessment import NOT_EVALUABLE
 from histoclips.calling.columns import probability_columns
+from histoclips.calling.patients import TissueCall
 from histoclips.classifiers.calibration import INDETERMINATE
 from histoclips.classifiers.pairs import class_pairs
 from histoclips.cohort.config import Config
@@ -23,6 +24,7 @@ from histoclips.report.results import (
     Coefficients,
     CohortResult,
     Figures,
+    ListedPatient,
     ListedTissue,
     ModelSummary,
     TissueResult,
@@ -38,6 +40,24 @@ def _doubt(tissue: TissueResult) -> tuple[int, float]:
     disagrees = tissue.label in tissue.classes and tissue.label != tissue.call
     reasons = [tissue.call == NOT_EVALUABLE, tissue.call == INDETERMINATE, disagrees]
     return [*reasons, bool(tissue.flags), True].index(True), max(tissue.probabilities or [0])
+
+
+def _patients(tissues: Tissues, model: FrozenModel) -> list[ListedPatient]:
+    by_name, classes = {tissue.tissue: tissue for tissue in tissues}, model.caller.classes
+    calls = [
+        TissueCall(
+            t.tissue, t.columns.get("patient", ""), t.label, t.call, t.predicted, t.probabilities
+        )
+        for t in tissues
+    ]
+    listed = []
+    for patient in model.caller.severity.of_patients(calls):
+        deciding = by_name[patient.deciding.tissue]
+        outcome = patient.call, deciding.predicted, deciding.probability, patient.label
+        names = [each.tissue for each in patient.tissues]
+        undecided = sum(each.call not in classes for each in patient.tissues)
+        listed.append(ListedPatient(patient.patient, *outcome, deciding.tissue, names, undecided))
+    return listed
 
 
 def common_result(tissues: Tissues, model: FrozenModel, notices: list[str]) -> CohortResult:
@@ -66,6 +86,7 @@ def common_result(tissues: Tissues, model: FrozenModel, notices: list[str]) -> C
         skipped=[f"{name}: {f.message}" for name, f in flags if f.code.startswith("skipped:")],
         not_evaluable=[tissue.tissue for tissue in tissues if tissue.call == NOT_EVALUABLE],
         tissues=[ListedTissue.of(tissue) for tissue in sorted(tissues, key=_doubt)],
+        patients=_patients(tissues, model),
         model=ModelSummary.of(model, model.caller.shares),
         methods=methods_paragraph(model, config, methods),
     )

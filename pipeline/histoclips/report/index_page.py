@@ -36,6 +36,7 @@ def index_page(result: CohortResult, tissues: Tissues, paper_figure: bytes | Non
         "index.html",
         **result.figures(),
         charts=charts,
+        by_name={row.tissue: row for row in result.tissues},
         thumbnails=thumbnails,
         failed=failed[:_FAILURE_PICTURES],
     )

@@ -1,5 +1,6 @@
 """A methods paragraph, written from the settings that a model really used."""
 
+from histoclips.calling.windows import WINDOW_NUCLEI
 from histoclips.cohort.config import Config
 from histoclips.model.frozen import FrozenModel
 from histoclips.nuclei.segmenters import segmenter_class
@@ -21,7 +22,7 @@ def _nuclei(model: FrozenModel, config: Config, methods: list[str]) -> str:
         text += f", at a typical {model.scale.microns_per_pixel:.3g} µm per pixel"
     elif model.scale:
         text += f", at a typical nuclear diameter of {model.scale.nucleus_diameter:.0f} pixels"
-    return f"{text}; at most {config.segmentation.max_nuclei:,} were used per tissue."
+    return f"{text}; at most {config.segmentation.max_nuclei:,} were pooled per tissue."
 
 
 def _features(model: FrozenModel) -> str:
@@ -29,6 +30,17 @@ def _features(model: FrozenModel) -> str:
     text = f"Each was described by {parts}."
     guarded = " Features were mapped to bounded normal scores, and far outliers were left out."
     return text + guarded * (model.caller.guard is not None)
+
+
+def _search(model: FrozenModel) -> list[str]:
+    if (search := model.caller.search) is None:
+        return []
+    use = "entered the tissue's score, and " * bool(search.pair_weights.any())
+    return [
+        f"All nuclei were also scored in overlapping windows of {WINDOW_NUCLEI}, by a ridge "
+        "logistic rule learned from the tissues' labels. The worst part, adjusted for the tissue's "
+        f"size, {use}withheld a milder call where held-out milder tissues seldom reached it."
+    ]
 
 
 def _evaluation(model: FrozenModel, config: Config) -> str:
@@ -63,6 +75,7 @@ def methods_paragraph(model: FrozenModel, config: Config, methods: list[str]) ->
         "classifier of Ren, Jung and Qiao."
         + " A rule was fitted for each two labels, and their probabilities were coupled."
         * (len(model.caller.classes) > 2),
+        *_search(model),
         "Probabilities were calibrated on cross-fitted tissue scores, and a call was made where "
         "class-conditional conformal prediction ruled out every other label at level "
         f"{config.calls.error_level:g}.",

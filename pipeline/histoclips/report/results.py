@@ -66,6 +66,65 @@ class RegionScore:
 
 
 @dataclass(frozen=True)
+class Place:
+    """A patch that looks worse than the mildest label, in the pixels of its image's file."""
+
+    name: str
+    image: int  # from 0
+    piece: int  # from 1
+    x: float  # of its highest score
+    y: float
+    like: str
+    peak: float
+    nuclei: int
+    area_mm2: float | None
+    length_mm: float | None
+    ring: list[list[float]]
+
+
+@dataclass(frozen=True)
+class Suspicious:
+    """How much of the judged tissue looks worse than the mildest label. None if unknown."""
+
+    share: float | None = None
+    area_mm2: float | None = None
+    length_mm: float | None = None  # of the longest place
+
+
+@dataclass(frozen=True)
+class Position:
+    image: str
+    x: float | None = None
+    y: float | None = None
+    row: int | None = None
+    column: int | None = None
+    name: str = ""
+    area_mm2: float | None = None
+    length_mm: float | None = None
+
+
+@dataclass(frozen=True)
+class PieceResult:
+    piece: int  # from 1
+    position: Position
+    call: str
+    predicted: str | None
+    probability: float | None
+    n_nuclei: int
+    flags: list[str]
+    searched: float
+    suspicious: Suspicious
+
+
+@dataclass(frozen=True)
+class DetectionLimit:
+    nuclei: int
+    rate: float
+    trials: int
+    area_mm2: float | None  # at this tissue's density
+
+
+@dataclass(frozen=True)
 class Driver:
     """A term of the score, with its value here and in the two classes."""
 
@@ -87,6 +146,7 @@ class Drivers:
     other_features: float
     leading_terms: list[Driver]
     terms: list[tuple[str, list[str], float]]  # kind, features and contribution
+    worst_part: float  # how much of the baseline is the search's
 
 
 @dataclass(frozen=True)
@@ -100,6 +160,8 @@ class Evidence:
     findings: list[Finding]
     sentences: list[str]
     drivers: Drivers
+    places: list[Place]
+    map_labels: list[str]  # the map rises toward the second
 
 
 @dataclass(kw_only=True)
@@ -138,6 +200,11 @@ class TissueResult:
     notices: list[str]
     shifts: dict[str, float]
     model: ModelSummary
+    mildest: str | None
+    searched: float
+    suspicious: Suspicious
+    pieces: list[PieceResult]
+    detection_limit: DetectionLimit | None
     contrast: list[str] | None = None  # the score rises toward the second
     feature_shifts: list[float] | None = None
     thumbnail: str | None = None
@@ -169,6 +236,18 @@ class ListedTissue:
     def of(cls, t: TissueResult) -> "ListedTissue":
         outcome = t.call, t.predicted, t.probability, t.candidates, t.n_nuclei
         return cls(t.tissue, t.key, t.label, t.columns, *outcome, [flag.code for flag in t.flags])
+
+
+@dataclass(frozen=True)
+class ListedPatient:
+    patient: str
+    call: str
+    predicted: str | None
+    probability: float | None
+    label: str
+    deciding_tissue: str
+    tissues: list[str]
+    undecided: int
 
 
 @dataclass(frozen=True)
@@ -209,6 +288,7 @@ class CohortResult:
     skipped: list[str]
     not_evaluable: list[str]
     tissues: list[ListedTissue]
+    patients: list[ListedPatient]
     model: ModelSummary
     methods: str
     title: str = "Training cohort"

@@ -5,13 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from histoclips.arrays import evenly
-from histoclips.calling.caller import Prediction
+from histoclips.calling.assessment import Prediction
 from histoclips.calling.local_scores import local_scores
+from histoclips.calling.suspicious import heights_at
 from histoclips.classifiers.calibration import prevalence_shares
 from histoclips.cohort.tabular import column_key
 from histoclips.errors import listing
 from histoclips.model.explanation import Explanation, ranked_terms
 from histoclips.report.case import Case
+from histoclips.report.extent import Extent
 from histoclips.report.findings import findings, sentences
 from histoclips.report.results import (
     Driver,
@@ -24,6 +26,7 @@ from histoclips.report.results import (
     TissueResult,
 )
 from histoclips.report.thumbnails import failure_picture, thumbnail
+from histoclips.report.wording import either
 
 _SHOWN = 8
 _TRAINING_POINTS = 150
@@ -58,19 +61,21 @@ def _drivers(case: Case, found: Prediction, explanation: Explanation) -> Drivers
         terms=[
             (t.kind, [names[j] for j in t.features], contributions[t.row, t.column]) for t in terms
         ],
+        worst_part=found.contrast.sign * found.worst_part[found.contrast.pair],
     )
 
 
 def _unused_columns(case: Case) -> list[str]:
     used = set(map(column_key, case.caller.space.columns()))
     unused = [name for name in case.measured.names if used and column_key(name) not in used]
-    why = "constant within each training tissue, or absent or over 20% empty in one"
+    why = "constant within each training image, or absent or over 20% empty in one"
     return [f"Columns not used, as they are {why}: {listing(unused, 30)}."] if unused else []
 
 
 def _nuclei_and_regions(
-    case: Case, found: Prediction, explanation: Explanation
+    extent: Extent, found: Prediction, explanation: Explanation
 ) -> tuple[NucleusScores, list[RegionScore]]:
+    case = extent.case
     nuclei = NucleusScores(
         found.nuclei.rows + 1, explanation.pulls.round(3), explanation.typicality.round(3)
     )
@@ -82,11 +87,18 @@ def _nuclei_and_regions(
         by_region[region.rows], own = score, places[region.rows]
         box = [*own[:, 1:].min(axis=0), *own[:, 1:].max(axis=0)]
         regions.append(RegionScore(int(own[0, 0]), box, len(own), score, region.unlike))
-    local = local_scores(places, explanation.pulls).round(3)
-    return replace(nuclei, local_score=local, region_score=by_region), regions
+    if case.caller.search and (scan := case.assessment.scan):
+        local = heights_at(places, scan, extent.local[:, 0])
+        if scan.census.is_sample:  # exactly, even for nuclei without positions
+            exact = extent.local[found.nuclei.rows, 0]
+            local = np.where(np.isnan(exact), local, exact)
+    else:
+        local = local_scores(places, explanation.pulls)
+    return replace(nuclei, local_score=local.round(3), region_score=by_region), regions
 
 
-def _explained(result: TissueResult, case: Case, found: Prediction) -> TissueResult:
+def _explained(result: TissueResult, extent: Extent, found: Prediction) -> TissueResult:
+    case = extent.case
     caller, contrast, calibration = case.caller, found.contrast, case.caller.calibration
     shares = prevalence_shares(case.config.calls.prevalence, caller.classes)
     explanation = Explanation.of(case.model, caller, found, shares)
@@ -96,13 +108,16 @@ def _explained(result: TissueResult, case: Case, found: Prediction) -> TissueRes
     by_class = (
         np.sort(scores[calibration.codes == code]) for code in (contrast.first, contrast.second)
     )
+    order = caller.severity.order
     evidence = Evidence(
-        *_nuclei_and_regions(case, found, explanation),
+        *_nuclei_and_regions(extent, found, explanation),
         left_out=found.nuclei.left_out + 1,
         training_scores=[each[evenly(len(each), _TRAINING_POINTS)].round(3) for each in by_class],
         findings=themes,
         sentences=sentences(themes, case.assessment.score or 0, labels),
         drivers=_drivers(case, found, explanation),
+        places=extent.places,
+        map_labels=[order[0], either(order[1:])] if case.maps_windows else labels,
     )
     shifts = caller.quality.feature_shifts(found.nuclei.single, found.probabilities)
     return replace(
@@ -119,7 +134,8 @@ def _explained(result: TissueResult, case: Case, found: Prediction) -> TissueRes
     )
 
 
-def tissue_result(case: Case) -> TissueResult:
+def tissue_result(extent: Extent) -> TissueResult:
+    case = extent.case
     tissue, measured, assessment, caller = case.tissue, case.measured, case.assessment, case.caller
     error_level = case.config.calls.error_level
     levels = zip(caller.classes, caller.calibration.levels(error_level), strict=True)
@@ -150,11 +166,16 @@ def tissue_result(case: Case) -> TissueResult:
         notices=measured.notices + _unused_columns(case),
         shifts=caller.quality.deviations(measured),
         model=ModelSummary.of(case.model, caller.shares),
+        mildest=next(iter(caller.severity.order), None),
+        searched=assessment.coverage.searched() if assessment.coverage else 0.0,
+        suspicious=extent.suspicious(),
+        pieces=extent.pieces(),
+        detection_limit=extent.detection_limit(),
         thumbnail=thumbnail(case.segmented) if case.segmented else None,
         failure_picture=failure_picture(case.segmented) if case.segmented else None,
     )
     if assessment.prediction is not None:
-        result = _explained(result, case, assessment.prediction)
+        result = _explained(result, extent, assessment.prediction)
     if case.batch is None and case.config.evaluation.protocol == "paper":
         result.n_nuclei = len(measured.values)
     return result

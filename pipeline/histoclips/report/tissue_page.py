@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from histoclips.report import pictures
-from histoclips.report.case import Case
-from histoclips.report.galleries import legend_of, tissue_pictures
+from histoclips.report.extent import Extent
+from histoclips.report.galleries import legend_of, map_legend, tissue_pictures
 from histoclips.report.html import render
 from histoclips.report.results import TissueResult
 
@@ -30,11 +30,12 @@ class _Strip:
         return cls(classes, tissue, zero)
 
 
-def tissue_page(case: Case, result: TissueResult) -> str:
-    position, colours, feature_pictures = None, None, {}
+def tissue_page(extent: Extent, result: TissueResult) -> str:
+    case = extent.case
+    position, colours, map_colours, feature_pictures = None, None, None, {}
     if result.evidence and result.score is not None:
         position = _Strip.of(result.evidence.training_scores, result.score)
-        colours = legend_of(result).colours
+        colours, map_colours = legend_of(result).colours, map_legend(case, result).colours
         for feature in result.evidence.drivers.features:
             if (plane := case.caller.space.picture(feature.index)) is not None:
                 feature_pictures[feature.name] = pictures.feature_picture(plane)
@@ -42,9 +43,11 @@ def tissue_page(case: Case, result: TissueResult) -> str:
     return render(
         "tissue.html",
         **result.figures(),
-        pictured=tissue_pictures(case, result),
+        pictured=tissue_pictures(extent, result),
         position=position,
         colours=colours,
+        map_colours=map_colours,
+        maps_windows=case.maps_windows,
         feature_pictures=feature_pictures,
         images=len(images),
         on_border=sum(picture.on_border for picture in images),

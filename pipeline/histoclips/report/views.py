@@ -21,7 +21,8 @@ from histoclips.report.html import data_uri
 from histoclips.slides.scale import Scale
 
 _MAP_CELLS, _MAP_REACH = 110, 2.5  # across the picture; and diameters from the nearest nucleus
-_DETAIL_SIDE, _DETAIL_BYTES = 520, 70_000
+_MOST_MAP_CELLS = 600
+_DETAIL_SIDE, _DETAIL_BYTES = 640, 70_000
 _SHARP_SHARE = 0.6  # of the image's width; a smaller overview gets details at full resolution
 _SHEET_NUCLEI = 100
 _MOST_OUTLINES = 3500
@@ -38,6 +39,13 @@ class Legend:
 class Detail:
     box: Box
     image: str
+
+
+@dataclass(frozen=True)
+class Label:
+    text: str
+    x: float
+    y: float
 
 
 @dataclass
@@ -58,7 +66,10 @@ class View:
     map: str | None = None
     left_out: str = ""
     blemishes: str = ""
-    searched: list[list[int]] = field(default_factory=list)
+    unjudged: str = ""  # paths, like `places` in whole pixels
+    places: str = ""
+    letters: list[Label] = field(default_factory=list)
+    pieces: list[Label] = field(default_factory=list)
     gaps: list[list[int]] = field(default_factory=list)
     foci: list[list[float]] = field(default_factory=list)  # x, y, x, y
     numbered: dict[int, Box] = field(default_factory=dict)  # the regions of one gallery
@@ -69,7 +80,8 @@ def score_map(points: np.ndarray, scores: np.ndarray, view: View, legend: Legend
     """Each cell takes the local score of the nearest nuclei, and fades where there are none."""
     from scipy.spatial import KDTree
 
-    step = max(view.width, view.height) / _MAP_CELLS
+    across = max(view.width, view.height)
+    step = np.clip(_MAP_REACH * view.diameter, across / _MOST_MAP_CELLS, across / _MAP_CELLS)
     shape = max(1, round(view.height / step)), max(1, round(view.width / step))
     rows, columns = np.indices(shape) + 0.5
     centres = np.stack([columns * view.width / shape[1], rows * view.height / shape[0]], axis=-1)
@@ -140,7 +152,7 @@ class Viewer:
         )
         size = picture.microns_per_pixel or self.scale.microns_per_pixel
         view.unit, view.units_per_pixel = "µm" if size else "px", (size or 1) / picture.zoom
-        view.diameter, view.searched = self.diameter(index), picture.searched
+        view.diameter = self.diameter(index)
         view.gaps = picture.gaps
         shown_width = Image.open(io.BytesIO(overview)).width if overview else 0
         view.sharp = shown_width > _SHARP_SHARE * width / picture.zoom

@@ -23,6 +23,7 @@ class Scale:
     fluorescent: bool | None = None  # None: each image decides
     white_level: float | None = None  # of files with more than 8 bits; None: each image's own
     brighten_below: float = 255  # brightfield images whose glass is darker are brought to white
+    samples_everywhere: bool = False  # models of formats 1 and 2 sample a slide's first tiles
 
     def stretch(self, microns_per_pixel: float | None) -> float:
         """How many times larger than usual things look in an image with this pixel size."""

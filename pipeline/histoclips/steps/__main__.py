@@ -111,7 +111,7 @@ def main() -> int:
     parser.add_argument("--log", type=Path, required=True)
     parser.add_argument("--threads", type=int, default=1)
     given, options = parser.parse_known_args()
-    hold_threads(given.threads)
+    hold_threads(1 if given.step == "nuclei" else given.threads)  # it has a process for each
     job, log = given.job.absolute(), given.log.absolute()
     os.environ["HISTOCLIPS_WORK"] = str(given.results.absolute() / "work")
 

@@ -10,7 +10,13 @@ from histoclips.report.batch_data import batch_result
 from histoclips.report.closing_words import closing_words
 from histoclips.report.index_data import cohort_result
 from histoclips.report.index_page import index_page
-from histoclips.report.predictions import prediction_rows
+from histoclips.report.predictions import (
+    PATIENT_COLUMNS,
+    PIECE_COLUMNS,
+    patient_row,
+    piece_rows,
+    prediction_rows,
+)
 from histoclips.report.stored_result import StoredResult
 from histoclips.steps.jobs import IndexJob
 from histoclips.steps.workspace import Workspace
@@ -23,6 +29,8 @@ def run(
     performance: Path | None,
     paper_figure: Path | None,
     predictions: Path,
+    pieces: Path,
+    patients: Path,
     page: Path,
     data: Path,
     words: Path,
@@ -41,5 +49,7 @@ def run(
     write_text(page, html)
     write_text(data, to_json(result.figures()))
     write_text(words, closing_words(result))
+    write_csv(pieces, PIECE_COLUMNS, piece_rows(tissues))
+    write_csv(patients, PATIENT_COLUMNS, map(patient_row, result.patients))
     rows = prediction_rows(tissues, frozen)
     write_csv(predictions, list(dict.fromkeys(column for row in rows for column in row)), rows)

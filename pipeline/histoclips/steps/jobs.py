@@ -39,10 +39,11 @@ class PlannedTissue:
         return f"{layout.OUTLINES.format(place=place)}/{self.tissue.key}"
 
     def page_files(self, place: str) -> list[str]:
-        """Its stored result, its page, the page's figures, and its outlines."""
+        """Its stored result, its page, the page's figures, its outlines and its annotations."""
         own = {"place": place, "key": self.tissue.key}
         pages = (layout.PAGE.format(**own, suffix=suffix) for suffix in ("html", "json"))
-        return [layout.CALL.format(**own), *pages, self.outline_folder(place)]
+        annotations = f"{layout.SUSPICIOUS.format(place=place)}/{self.tissue.key}"
+        return [layout.CALL.format(**own), *pages, self.outline_folder(place), annotations]
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ from pathlib import Path
 
 from histoclips.features.from_tables import TableMeasurer
 from histoclips.features.measured import Measured
-from histoclips.features.neighbourhood import describe_surroundings
 from histoclips.nuclei.segmented import Segmented
 from histoclips.steps.jobs import Measuring, NucleiJob, PlannedTissue
 from histoclips.steps.store import NucleiStore
@@ -33,17 +32,17 @@ def _from_tables(settings: Measuring, planned: PlannedTissue, store: NucleiStore
     _keep(measured, planned, store.measured(planned.measured))
 
 
-def _from_images(settings: Measuring, planned: PlannedTissue, store: NucleiStore) -> None:
-    from histoclips.features.from_images import measure_images  # tables have no need of Numba
-    from histoclips.nuclei.tissue_segmenter import TissueSegmenter
+def _from_images(
+    settings: Measuring, planned: PlannedTissue, store: NucleiStore, processes: int
+) -> None:
+    # Here, since tables have no need of Numba.
+    from histoclips.features.from_images import measure_images, tissue_segmenter
 
     assert store.scale is not None
     if (path := store.segmented(planned.segmented)).exists():
         segmented = Segmented.load(path)
     else:
-        segmenter = TissueSegmenter(
-            settings.segmentation, store.scale, settings.crops, describe=describe_surroundings
-        )
+        segmenter = tissue_segmenter(settings.segmentation, store.scale, settings.crops, processes)
         segmented = segmenter.segment(planned.tissue.sources)
         _keep(segmented, planned, path)
         print(f"segmented {planned.tissue.key}", *segmented.skipped.values(), sep="\n")
@@ -55,6 +54,10 @@ def run(job: NucleiJob, workspace: Workspace, scale: Path | None) -> None:
     store = NucleiStore.open(workspace.results, scale)
     for planned in job.tissues:
         segmented = not scale or store.segmented(planned.segmented).exists()
-        if not (segmented and store.measured(planned.measured).exists()):
-            (_from_images if scale else _from_tables)(job.settings, planned, store)
-            print(f"measured {planned.tissue.key}")
+        if segmented and store.measured(planned.measured).exists():
+            continue
+        if scale:
+            _from_images(job.settings, planned, store, workspace.threads)
+        else:
+            _from_tables(job.settings, planned, store)
+        print(f"measured {planned.tissue.key}")

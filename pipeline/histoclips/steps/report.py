@@ -12,7 +12,9 @@ from histoclips.model.file import load_model, load_part
 from histoclips.model.frozen import FrozenModel
 from histoclips.nuclei.outline_files import write_outlines
 from histoclips.nuclei.segmented import Segmented
+from histoclips.report.annotations import write_annotations
 from histoclips.report.case import Case
+from histoclips.report.extent import Extent
 from histoclips.report.nucleus_table import nucleus_table
 from histoclips.report.stored_result import StoredResult
 from histoclips.report.tissue_data import tissue_result
@@ -63,19 +65,23 @@ class _Writer:
 
     def write(self, planned: PlannedTissue, judge: _Judge) -> None:
         case = self._case(planned, judge)
-        result = tissue_result(case)
-        html = tissue_page(case, result)
+        extent = Extent(case)
+        result = tissue_result(extent)
+        html = tissue_page(extent, result)
         if case.segmented:
             planned.confirm_inputs()  # the page's close views are read from the images
         self.workspace.confirm_run()
         files = planned.page_files(self.settings.place)
-        stored, page, figures, outlines = (self.workspace.results / file for file in files)
+        stored, page, figures, outlines, annotations = (
+            self.workspace.results / file for file in files
+        )
         write_text(page, html)
         write_text(figures, to_json(result.figures()))
         scores = result.evidence.nuclei if result.evidence else None
         if case.segmented:
             table = nucleus_table(case.measured, judge.caller.space, scores)
             write_outlines(outlines, case.segmented, table)
+            write_annotations(annotations, result, case.segmented.pictures)
         names = map(self.store.file_name, (planned.segmented, planned.measured))
         StoredResult(result, *names).save(stored)
         self.workspace.records.write(planned.page, files)

@@ -5,7 +5,11 @@ from pathlib import Path
 import pandas as pd
 
 from histoclips.calling import columns
+from histoclips.calling.assessment import NOT_EVALUABLE
+from histoclips.calling.patients import Severity, TissueCall
+from histoclips.cohort.severity import labels_in_order, worst_label
 from histoclips.evaluation import metrics
+from histoclips.evaluation.by_patient import patient_figures
 from histoclips.files import read_json, write_bytes, write_csv, write_json
 from histoclips.steps.jobs import TrainingJob
 from histoclips.steps.store import NucleiStore
@@ -38,6 +42,7 @@ def run(
     predictions: Path,
     summary: Path,
     by_class: Path,
+    by_patient: Path,
     performance: Path,
     paper_table: Path | None,
     paper_figure: Path | None,
@@ -46,10 +51,15 @@ def run(
     rows = [row for content in contents for row in content["rows"]]
     table = pd.DataFrame(rows)
     final = table[table["method"] == "final"]
-    groups = {tissue.name: tissue.group for tissue in load_cohort(cohort)}
-    figures = metrics.curves(final, classes) | {
+    tissues = load_cohort(cohort)
+    groups = {tissue.name: tissue.group for tissue in tissues}
+    unscored = [TissueCall(t.name, t.patient, t.label, NOT_EVALUABLE) for t in tissues]
+    order, worst = labels_in_order(job.config, classes), worst_label(job.config, classes)
+    patients = patient_figures(final, unscored, groups, Severity(classes, order, worst))
+    figures: metrics.Figures = metrics.curves(final, classes) | {
         "summary": metrics.summarise(table, groups, classes),
         "by_class": metrics.by_class(final, groups, classes),
+        "by_patient": patients,
         "by_size": metrics.accuracy_by_size([hit for each in contents for hit in each["by_size"]]),
         "scored": final["tissue"].nunique(),
         "left_out": len(groups) - final["tissue"].nunique(),
@@ -67,4 +77,5 @@ def run(
     )
     write_csv(summary, metrics.COLUMNS, figures["summary"])
     write_csv(by_class, metrics.CLASS_COLUMNS, figures["by_class"])
+    write_csv(by_patient, metrics.PATIENT_COLUMNS, [patients] if patients else [])
     write_json(performance, figures)

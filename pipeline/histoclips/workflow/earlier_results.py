@@ -12,6 +12,8 @@ _KEPT = (
     "evaluation",
     "model/coefficients.csv",
     "simulations",
+    # No earlier release wrote these, so they are the user's.
+    *("pieces.csv", "patients.csv", "suspicious"),
 )
 # By release: where its results are kept, and the working folders that only it has.
 _RELEASES = {

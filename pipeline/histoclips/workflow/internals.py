@@ -91,7 +91,9 @@ def keep_one_timer() -> None:
 class Stages(Protocol):
     """The moments of a run. Snakemake's own handlers are passed over in a module."""
 
-    def schedule(self, forced_steps: set[str], forced_files: set[str]) -> list[str]:
+    def schedule(
+        self, forced_steps: set[str], forced_files: set[str], cores: int | None
+    ) -> list[str]:
         """Before the jobs are worked out. Returns the outputs that must be made again."""
 
     def begin(self, running: set[str]) -> None:
@@ -125,7 +127,9 @@ def attach(workflow: Any, stages: Stages, *, as_module: bool) -> None:
     prepare, build, execute = workflow._prepare_dag, workflow._build_dag, workflow.execute
 
     def prepare_dag(**options: Any) -> None:
-        due = stages.schedule(*_forced(workflow))
+        local = workflow.executor_plugin is None or workflow.local_exec
+        cores = (workflow.resource_settings.cores or 1) if local else None
+        due = stages.schedule(*_forced(workflow), cores)
         if not as_module:  # our own lock is held, which a killed run cannot leave behind
             workflow.dag_settings.force_incomplete, options["nolock"] = True, True
         prepare(**options)

@@ -17,6 +17,8 @@ class Share:
     keys: list[str]
     files: list[str]
     megabytes: float  # of its largest tissue
+    seconds: float  # of work, roughly
+    threads: int
     after: list[str]  # the shares that measure its tissues, by their `done`
 
     @property

@@ -17,10 +17,11 @@ from histoclips.workflow.lock import claim_results
 from histoclips.workflow.plan import Plan, Share
 from histoclips.workflow.recipes import Recipe, Recipes
 from histoclips.workflow.request import Request
-from histoclips.workflow.shares import divide, megabytes
+from histoclips.workflow.shares import SLIDE_SECONDS, divide, megabytes, seconds_of
 from histoclips.workflow.terminal import show_lines
 
 SHARED_STEPS = ("nuclei", "report", "outlines")
+_CLUSTER_THREADS = 4  # for a slide: few enough to find room in the queue
 _CAPPED_MEGABYTES = 5  # of images, beyond which a tissue has reached its cap on nuclei
 
 
@@ -102,9 +103,16 @@ class Planner:
         makes = (recipe.name, recipe.outputs) if recipe else (None, [])
         write_text(self.results / path, to_json(jobs.Description(self._run, job, *makes)))
 
-    def _share_out(self, step: str, place: str, measured_by: dict[str, str]) -> None:
+    def _share_out(
+        self, step: str, place: str, measured_by: dict[str, str], cores: int | None
+    ) -> None:
         due = [planned_tissue(r) for r in self.of_step(step) if r in self.due and r.place == place]
-        for part, own in divide(due, self.request.config.input).items():
+        seconds = seconds_of(due, self.request.config.input, segmenting=step == "nuclei")
+        slides = sum(each > SLIDE_SECONDS for each in seconds)
+        for number, rows in enumerate(divide(seconds, cores or 1), 1):
+            part, own, threads = str(number), [due[row] for row in rows], 1
+            if number <= slides and self.request.config.input == "fields":
+                threads = max(cores // slides, 1) if cores else _CLUSTER_THREADS
             job = {
                 "nuclei": jobs.NucleiJob(self.recipes.measuring, own),
                 "report": jobs.ReportJob(self.recipes.reporting[place], own),
@@ -116,20 +124,21 @@ class Planner:
             after = {measured_by[each.measured] for each in own if each.measured in measured_by}
             keys, largest = [each.tissue.key for each in own], max(map(megabytes, own))
             files_shown = [file for file in files if "{" not in file]
-            share = Share(step, place, part, keys, files_shown, largest, sorted(after))
+            cost = largest, sum(seconds[row] for row in rows), threads
+            share = Share(step, place, part, keys, files_shown, *cost, sorted(after))
             self.plan.shares[share.done] = share
             if step == "nuclei":
                 measured_by |= dict.fromkeys((each.measured for each in own), share.done)
 
-    def schedule(self, forced_steps: set[str], forced_files: set[str]) -> None:
-        """Write this run's jobs and its plan."""
+    def schedule(self, forced_steps: set[str], forced_files: set[str], cores: int | None) -> None:
+        """Write this run's jobs and its plan. `cores` is None on a cluster."""
         self._find_due(forced_steps, forced_files)
         self.plan.shares = {}
         measured_by: dict[str, str] = {}
         for step in SHARED_STEPS:
             for place in self.plan.keys:
                 remove((self.results / layout.job(step, place)).parent)
-                self._share_out(step, place, measured_by)
+                self._share_out(step, place, measured_by, cores)
         if cohort := self.recipes.cohort:
             self._describe(layout.job("cohort"), cohort)
         whole = [recipe for recipe in self.recipes.listed if recipe.step not in SHARED_STEPS]

@@ -20,7 +20,7 @@ from histoclips.workflow.results_folder import batch_places
 
 # An evaluation job gets about a quarter of a minute of work, against its few seconds of start-up.
 _PAPER_REPEATS_PER_JOB, _TISSUE_FOLDS_PER_JOB, _MOST_FOLDS_PER_JOB = 25, 500, 8
-_NOT_SURVEYED = {"max_nuclei", "keep_border_nuclei", "seed"}
+_NOT_SURVEYED = {"max_nuclei", "max_searched", "keep_border_nuclei", "seed"}
 # The survey takes medians and majorities, which so few new or lost images can hardly move.
 _SURVEY_TOLERANCE = 0.1
 
@@ -154,7 +154,8 @@ class Recipes:
         split = self._add(
             "split", held_out, [layout.SPLITS, layout.SPLIT_TABLE], needs, self.cohort
         )
-        tables = [layout.HELD_OUT, layout.SUMMARY, layout.BY_CLASS, layout.PERFORMANCE]
+        tables = [layout.HELD_OUT, layout.SUMMARY, layout.BY_CLASS, layout.BY_PATIENT]
+        tables += [layout.PERFORMANCE]
         tables += [layout.PAPER_TABLE, layout.PAPER_FIGURE] * self.paper
         score = self._add(
             "score", held_out, tables, self._evaluations(held_out, split, len(members))

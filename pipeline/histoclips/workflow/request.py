@@ -11,6 +11,7 @@ from histoclips.cohort.config import Config
 from histoclips.cohort.discovery import read_cohort
 from histoclips.cohort.groups import settle_groups
 from histoclips.cohort.labels import match_labels, settle_labels
+from histoclips.cohort.severity import check_severity, positive_of
 from histoclips.cohort.tissues import Cohort, Source, fold
 from histoclips.crashes import supervised
 from histoclips.errors import InputError, MachineError, Problems, listing
@@ -115,7 +116,8 @@ def _read_batch(request: Request, origin: Path) -> Cohort:
 def _settle_training(request: Request, cohort: Cohort, problems: Problems) -> None:
     config = request.config
     with problems.collect():
-        request.classes = settle_labels(cohort, config.positive_label, config.labels)
+        request.classes = settle_labels(cohort, positive_of(config), config.labels)
+        check_severity(config, request.classes)
     problems += cohort.all_problems()
     with problems.collect():
         _refuse_missing_extras(cohort)

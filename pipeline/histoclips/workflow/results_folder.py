@@ -17,11 +17,10 @@ def check_results_folder(
     if results.exists() and not results.is_dir():
         raise InputError(f"{results}: is a file. Name a folder for the results.")
     places = [results, *(results / place for place in batch_places(batches).values())]
-    own = [
-        place / name
-        for place in places
-        for name in (*layout.OWN_FOLDERS, layout.PREDICTIONS.format(place=""))
+    tables = [
+        name.format(place="") for name in (layout.PREDICTIONS, layout.PIECES, layout.PATIENTS)
     ]
+    own = [place / name for place in places for name in (*layout.OWN_FOLDERS, *tables)]
     prefixes = tuple(f"{path}/" for path in own)
     for cohort in cohorts:
         inputs = [path for t in cohort.tissues for source in t.sources for path in source.files()]

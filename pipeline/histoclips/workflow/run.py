@@ -14,9 +14,11 @@ class Run:
     planner: Planner
     speaks: bool  # at its end; the command line closes its own runs
 
-    def schedule(self, forced_steps: set[str], forced_files: set[str]) -> list[str]:
+    def schedule(
+        self, forced_steps: set[str], forced_files: set[str], cores: int | None
+    ) -> list[str]:
         files = {os.path.relpath(file, self.planner.results) for file in forced_files}
-        self.planner.schedule(forced_steps, files)
+        self.planner.schedule(forced_steps, files, cores)
         return [self.planner.plan.root + output for output in self.planner.plan.due]
 
     def begin(self, running: set[str]) -> None:

@@ -1,13 +1,16 @@
 """How a model of format 1 treats what its training did not provide for."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from histoclips.calling.caller import Assessment, Caller
+from histoclips.calling.assessment import Assessment
+from histoclips.calling.caller import Caller
 from histoclips.calling.flags import Flag
 from histoclips.calling.origin import Origin, sources_in_words
 from histoclips.calling.scored_nuclei import Nuclei
+from histoclips.calling.search import Scan
 from histoclips.classifiers.calibration import INDETERMINATE
 from histoclips.cohort.config import Calls
 from histoclips.features.measured import BLEMISHED, Measured
@@ -38,9 +41,14 @@ class FirstCaller(Caller):
     """Objects on small blemishes count, as in training, unless they reverse or cost the call."""
 
     def _assess_nuclei(
-        self, tissue: Measured, nuclei: Nuclei, settings: Calls, flags: list[Flag]
+        self,
+        tissue: Measured,
+        nuclei: Nuclei,
+        settings: Calls,
+        flags: list[Flag],
+        scan: Scan | None,
     ) -> Assessment:
-        assess = super()._assess_nuclei
+        assess = partial(super()._assess_nuclei, scan=scan)
         if not tissue.has(BLEMISHED) or (blemished := tissue.array(BLEMISHED)[nuclei.rows]).all():
             return assess(tissue, nuclei, settings, flags)
         others = _without(nuclei, blemished)

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from histoclips.calling.caller import Caller, Prediction
+from histoclips.calling.assessment import Prediction
+from histoclips.calling.caller import Caller
 from histoclips.calling.quality import QualityReference
 from histoclips.calling.typical import RANGE, TypicalTissue
 from histoclips.classifiers.blend import Blend

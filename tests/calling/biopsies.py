@@ -1,0 +1,33 @@
+"""Synthetic measured tissues, whose nuclei lie in a square and may hold a focus."""
+
+import numpy as np
+
+from histoclips.cohort.config import Config
+from histoclips.evaluation.dataset import Dataset
+from histoclips.evaluation.fitting import fit_caller
+from histoclips.evaluation.splits import Member
+from histoclips.features.measured import PLACES, Measured
+
+CALLS = Config(samples=".").calls
+SHIFT = 1.5
+
+
+def biopsy(rng, count, focus=0, grade=1):
+    """`focus` nuclei around one spot are diseased. Returns the tissue, and which those are."""
+    points = rng.random((count, 2)) * np.sqrt(count)
+    diseased = np.argsort(np.argsort(np.linalg.norm(points - points[0], axis=1))) < focus
+    values = rng.normal(size=(count, 3)) + rng.normal(0, 0.2, 3)
+    values[diseased, :grade] += SHIFT
+    places = np.c_[np.zeros(count), points]
+    return Measured(list("xyz"), values, {PLACES: places}, found=count), diseased
+
+
+def trained(labelled, **settings):
+    """From (label, tissue) pairs, each its own patient."""
+    fixed = {"input": "table", "representation": "morphometry", "classifier": "tissue_clips"}
+    config = Config(samples=".", **fixed | settings)
+    tissues = [(Member(f"t{k}", label, f"g{k}"), each) for k, (label, each) in enumerate(labelled)]
+    projection = Dataset.of(config, sorted({label for label, _ in labelled}), tissues).project([])
+    everything = dict.fromkeys(member.name for member, _ in tissues)
+    guard = projection.fit_guard(everything)
+    return fit_caller(projection, projection.select(everything, guard), guard)
