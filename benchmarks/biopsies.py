@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import shutil
 from pathlib import Path
 
 import runs
@@ -26,7 +27,9 @@ def study(folder, sheet, order, *, severity=True, **evaluation):
     """Prints `final`'s figures, and returns the results folder."""
     labels = {"labels": {"severity": order}} if severity else {"positive_label": order[1]}
     settings = {"evaluation": {"methods": []} | evaluation} | labels
-    runs.timed_run("run", runs.write_study(folder, sheet, **settings), "--cores", CORES)
+    runs.timed_run(
+        "run", runs.write_study(folder, sheet, **settings), "evaluation", "--cores", CORES
+    )
     final = pd.read_csv(folder / "results/evaluation/summary.csv").iloc[-1]
     figures = ", ".join(
         f"{k} {final[k]:.3f}" for k in ("accuracy", "auc", "called", "call_accuracy")
@@ -60,6 +63,9 @@ def glands(data, out):
                 chosen.assign(truth=chosen["label"], label=label, tissue=f"{slide}-{number}")
             )
     sheet, order = pd.concat(rows), ["normal", "dysplastic"]
+    (out / "gland_tables").mkdir(parents=True, exist_ok=True)  # a tissue's tables must be its own
+    copies = (out.absolute() / f"gland_tables/{k}.csv" for k in range(len(sheet)))
+    sheet["path"] = list(map(shutil.copyfile, sheet["path"], copies))
     study(out / "glands_pooled", sheet.drop(columns="truth"), order, severity=False, repeats=1)
     results = study(out / "glands", sheet.drop(columns="truth"), order, repeats=1)
     callers, measured, hits = held_out_callers(results), runs.measured_tissues(results), []

@@ -44,7 +44,8 @@ def write_study(folder, sheet, **settings):
 
 def measured_tissues(results):
     """The training tissues' features, by name."""
-    store = NucleiStore.open(results, results / layout.SCALE)
+    scale = results / layout.SCALE
+    store = NucleiStore.open(results, scale if scale.exists() else None)
     loaded = load_measured(results / "work/jobs/cohort/all.json", store)
     return {member.name: measured for member, measured in loaded}
 

@@ -8,6 +8,7 @@ from synthetic import EOSIN, HAEMATOXYLIN, field
 from histoclips import estimate_nucleus_diameter
 from histoclips.cohort.config import Segmentation
 from histoclips.cohort.tissues import Source
+from histoclips.commands.tissue_demo import synthetic_field
 from histoclips.errors import InputError
 from histoclips.nuclei.scale_check import checked_diameter
 from histoclips.nuclei.survey import survey_scale
@@ -39,3 +40,9 @@ def test_nucleoli_do_not_pass_for_nuclei(tmp_path):
 def test_a_sound_estimate_stands_and_a_low_one_is_raised():
     assert checked_diameter([field()[0]], 19, False) == 19
     assert checked_diameter([field()[0]], 13, False) == pytest.approx(20, rel=0.1)
+
+
+def test_glands_are_no_rival_to_nuclei_that_cover_much_of_the_image():
+    rng = np.random.default_rng(0)
+    fields = [synthetic_field(rng, label, 1) for label in ("normal", "adenoma", "carcinoma") * 2]
+    assert checked_diameter(fields, 15, False) == pytest.approx(16, rel=0.2)

@@ -17,6 +17,7 @@ from histoclips.nuclei.segment import segment_pixels
 _LARGER = (2, 2.8, 4, 5.6, 8)  # times the estimate; a nucleolus is about a fifth of its nucleus
 _WIDEST, _WIDEST_NUCLEI = 160, 100  # pixels, assumed and found; wider objects are pieces of tissue
 _MORE_AREA = 1.3  # at two scales in a row, since a single one can hit on glands or fibres
+_MOST_NUCLEOLI = 0.15  # of the area; what covers more is nuclei, and anything wider is glands
 _OTHER_SIZE = 1.4  # the estimate promises no more than this factor
 _UNSETTLED = 1.25  # objects this much wider than assumed are a mix of nucleoli and nuclei
 _SIDE, _LEAST_SIDE = 28, 256  # of a window that is outlined: in diameters, and in pixels
@@ -62,6 +63,8 @@ def checked_diameter(windows: Sequence[np.ndarray], estimate: float, fluorescent
     if own.diameter > _UNSETTLED * estimate:
         estimate = float(own.diameter)
         own = _trial(parts, estimate, fluorescent)
+    if own.share > _MOST_NUCLEOLI:
+        return estimate
     widest = min(max(min(part.shape[:2]) for part in parts), _WIDEST)
     scales = [factor * estimate for factor in _LARGER if factor * estimate < widest]
     rival = _rival(own, [_trial(parts, scale, fluorescent) for scale in scales])
