@@ -30,7 +30,9 @@ _DECODING_STEPS = ("survey", "nuclei", "report")
 
 
 def _peak_megabytes() -> float:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    """Of the largest process."""
+    whose = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN
+    peak = max(resource.getrusage(each).ru_maxrss for each in whose)
     return peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
