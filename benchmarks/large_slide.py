@@ -9,7 +9,6 @@ import runs
 import numpy as np
 import pandas as pd
 import tifffile
-
 from synthetic import field
 
 SIDE, RADIUS, KINDS = 512, 7, 16
@@ -65,8 +64,8 @@ if __name__ == "__main__":
                 pd.read_csv(results / f"{n}.csv").iloc[0] for n in ("pieces", "predictions")
             )
             print(
-                f"{piece['n_nuclei']:,} nuclei: {wall:.0f} s ({work['report']:.0f} s for the report), "
-                f"{peak} MB, page {page.stat().st_size / 1e6:.1f} MB; searched {row['searched']:.0%}, "
-                f"{row['call']} ({row['flags']})",
+                f"{piece['n_nuclei']:,} nuclei: {wall:.0f} s ({work['report']:.0f} s reporting), "
+                f"{peak} MB, page {page.stat().st_size / 1e6:.1f} MB; "
+                f"searched {row['searched']:.0%}, {row['call']} ({row['flags']})",
                 flush=True,
             )
