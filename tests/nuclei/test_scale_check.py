@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from PIL import Image
 from scipy import ndimage
+from skimage import data
 from skimage.draw import disk
 from synthetic import EOSIN, HAEMATOXYLIN, field
 
@@ -46,3 +47,7 @@ def test_glands_are_no_rival_to_nuclei_that_cover_much_of_the_image():
     rng = np.random.default_rng(0)
     fields = [synthetic_field(rng, label, 1) for label in ("normal", "adenoma", "carcinoma") * 2]
     assert checked_diameter(fields, 15, False) == pytest.approx(16, rel=0.2)
+
+
+def test_stained_cytoplasm_beside_the_nuclei_is_no_rival():
+    assert 6 < estimate_nucleus_diameter([data.immunohistochemistry()]) < 14

@@ -18,6 +18,7 @@ _LARGER = (2, 2.8, 4, 5.6, 8)  # times the estimate; a nucleolus is about a fift
 _WIDEST, _WIDEST_NUCLEI = 160, 100  # pixels, assumed and found; wider objects are pieces of tissue
 _MORE_AREA = 1.3  # at two scales in a row, since a single one can hit on glands or fibres
 _MOST_NUCLEOLI = 0.15  # of the area; what covers more is nuclei, and anything wider is glands
+_ENCLOSED = 0.5  # nucleoli lie inside the larger objects, and nuclei lie beside stained cytoplasm
 _OTHER_SIZE = 1.4  # the estimate promises no more than this factor
 _UNSETTLED = 1.25  # objects this much wider than assumed are a mix of nucleoli and nuclei
 _SIDE, _LEAST_SIDE = 28, 256  # of a window that is outlined: in diameters, and in pixels
@@ -27,6 +28,7 @@ _AREA, _MOST_WINDOWS = 6000, 24  # squared diameters in all, which hold several 
 class Trial(NamedTuple):
     share: float  # of the area, that is outlined
     diameter: float  # of a disc with the median area of the objects; 0 if there are none
+    outlined: np.ndarray  # by pixel
 
 
 def spread(count: int, wanted: int) -> np.ndarray:
@@ -43,15 +45,19 @@ def _trial(windows: list[np.ndarray], diameter: float, fluorescent: bool) -> Tri
     labels = [segment_pixels(each, "learned", diameter, fluorescent).labels for each in windows]
     areas = np.hstack([np.bincount(each.ravel())[1:] for each in labels])
     typical = np.median(areas) if len(areas) else 0
-    return Trial(areas.sum() / sum(each.size for each in labels), 2 * np.sqrt(typical / np.pi))
+    outlined = np.hstack([each.ravel() > 0 for each in labels])
+    return Trial(float(outlined.mean()), 2 * np.sqrt(typical / np.pi), outlined)
 
 
 def _rival(own: Trial, larger: list[Trial]) -> Trial | None:
-    """The start of the highest plateau, if that is well above the estimate's own share."""
+    """The start of the highest plateau, if that is well above the estimate's own share
+    and encloses what that has outlined.
+    """
     levels = [min(first.share, second.share) for first, second in pairwise(larger)]
     if not levels or max(levels) <= _MORE_AREA * own.share:
         return None
-    return next(trial for trial in larger if trial.share >= max(levels))
+    rival = next(trial for trial in larger if trial.share >= max(levels))
+    return rival if rival.outlined[own.outlined].sum() >= _ENCLOSED * own.outlined.sum() else None
 
 
 def checked_diameter(windows: Sequence[np.ndarray], estimate: float, fluorescent: bool) -> float:
