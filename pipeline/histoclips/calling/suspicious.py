@@ -9,7 +9,6 @@ from scipy.spatial import KDTree
 from histoclips.arrays import evenly, rows_by_value
 from histoclips.calling.search import Scan
 from histoclips.calling.windows import FEWEST_NUCLEI
-from histoclips.nuclei.tracing import contours
 
 _NEIGHBOUR = 4  # places are drawn on a grid as fine as the distance to this nearest nucleus
 _SPACING_SAMPLE, _MOST_ACROSS = 2000, 3000
@@ -41,6 +40,8 @@ def heights_at(places: np.ndarray, scan: Scan, local: np.ndarray) -> np.ndarray:
 
 def _connected(points: np.ndarray, warm: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
     """Of one piece: the warm rows of each patch, and its outline."""
+    from histoclips.nuclei.tracing import contours  # here, since a clear tissue needs no Numba
+
     sample = points[evenly(len(points), _SPACING_SAMPLE)]
     distances = KDTree(points, balanced_tree=False).query(sample, min(_NEIGHBOUR + 1, len(points)))[
         0

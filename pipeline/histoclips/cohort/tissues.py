@@ -5,7 +5,6 @@ import unicodedata
 from dataclasses import dataclass, field
 from itertools import zip_longest
 from pathlib import Path
-from typing import Any
 
 from histoclips.cohort import paths
 from histoclips.errors import Problems, note_skipped
@@ -29,13 +28,6 @@ class Source:
     shared: bool = False  # a table that other tissues name too
     parts: tuple[Path, ...] = ()  # the other files of a slide that has several
     region_name: str | None = None  # the class or name of the shapes in `regions` to use
-
-    @classmethod
-    def from_json(cls, values: dict[str, Any]) -> "Source":
-        mask, regions = (Path(values[key]) if values[key] else None for key in ("mask", "regions"))
-        size, parts = values["microns_per_pixel"], tuple(map(Path, values["parts"]))
-        shared, region_name = values["shared"], values.get("region_name")
-        return cls(Path(values["path"]), mask, regions, size, shared, parts, region_name)
 
     def at_fault(self, error: Exception) -> Path:
         """The file that an error is about: every refusal begins with its path."""
