@@ -18,6 +18,7 @@ if PLAN.moves_in:
 
 include: "rules/common.smk"
 include: "rules/nuclei.smk"
+include: "rules/encoder.smk"
 include: "rules/model.smk"
 include: "rules/report.smk"
 
@@ -51,4 +52,4 @@ rule all:
 
 rule features:
     input:
-        lambda wildcards: PLAN.done("nuclei") + PLAN.done("outlines"),
+        lambda wildcards: PLAN.done("nuclei") + PLAN.done("encode") + PLAN.done("outlines"),

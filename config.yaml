@@ -32,6 +32,14 @@ table:
   exclude_columns: []           # numeric columns that are not features
   pool_images: false            # true takes all images of one export for the same tissue
 
+encoder:                        # a pretrained network beside the nuclei; needs the extra `encoders`
+  name:                         # on Hugging Face, such as facebook/dinov2-small; or a folder
+  revision:                     # a branch, tag or commit there
+  microns_per_pixel:            # of its tiles; its model card's, or from the cohort's scale
+  device: auto                  # auto | cpu | cuda (also asks Slurm for a GPU)
+  allow_pickle: false           # true reads .bin weights, where there are no .safetensors
+  trust_remote_code: false      # true runs Python code that comes with the weights
+
 pca:
   components: 30                # as in the paper
 

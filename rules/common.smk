@@ -48,12 +48,12 @@ def images_and_tables(name):
 
 
 def measured_first(name):
-    """The jobs that measure this share's tissues, if any are due."""
+    """The jobs that measure or encode this share's tissues, if any are due."""
     return lambda wildcards: [at(done) for done in share(name, wildcards).after]
 
 
 def training_nuclei(wildcards):
-    return PLAN.done("nuclei", "")
+    return PLAN.done("nuclei", "") + PLAN.done("encode", "")
 
 
 def for_training(*paths):
@@ -80,6 +80,12 @@ def sized(base, per_megabyte=0, most=None, of_share=None):
 
 def segmenting_minutes(wildcards, threads, attempt):
     return round(15 + 2 * share("nuclei", wildcards).seconds / 60 / threads) * attempt
+
+
+def encoding_minutes(wildcards, threads, attempt):
+    """On processors a network's time grows with its weights, and 100 MB take the segmenter's."""
+    slower = 1 if PLAN.gpus else 1 + PLAN.encoder_megabytes / 100
+    return round(15 + 2 * slower * share("encode", wildcards).seconds / 60 / threads) * attempt
 
 
 RESULTS = PLAN.root or "."

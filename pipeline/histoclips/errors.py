@@ -21,6 +21,14 @@ class InputError(ValueError):
         self.problems = problems
 
 
+class Mismatch(InputError):
+    """A tissue that a model cannot read. `code` is the flag that it gets."""
+
+    def __init__(self, code: str, problem: str) -> None:
+        super().__init__(problem)
+        self.code = code
+
+
 class MachineError(Exception):
     """A failure that says nothing about the file, and so must never become a tissue's result.
 

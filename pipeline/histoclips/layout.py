@@ -13,6 +13,8 @@ CHECKSUMS = "work/checksums.json"
 RECORDS = "work/made"
 SEGMENTED = "work/segmented"
 MEASURED = "work/measured"
+ENCODED = "work/encoded"
+ENCODER_CHECKSUMS = "work/encoder_checksums.json"
 SURVEY = "work/survey.json"
 SCALE = "work/scale.json"
 SPLITS = "work/splits.json"
@@ -49,6 +51,7 @@ SIMULATION_TABLE = "simulations/errors.csv"
 SIMULATION_FIGURE = "simulations/{name}.png"
 SIMULATION_FIGURES = ("scenario1", "scenario2", "scenario3", "toy", "set_size", "dependence")
 
+STORES = (SEGMENTED, MEASURED, ENCODED)
 INDEX_FILES = (PREDICTIONS, PIECES, PATIENTS, INDEX, INDEX_DATA, CLOSING_WORDS)
 TISSUE_FOLDERS = (CALLS, PAGES, OUTLINES, SUSPICIOUS)
 OWN_FOLDERS = ("work", "reports", "outlines", "suspicious", "evaluation", "model", "simulations")

@@ -8,6 +8,7 @@ from histoclips.calling.coverage import Coverage
 from histoclips.calling.flags import Flag
 from histoclips.calling.scored_nuclei import Nuclei
 from histoclips.calling.search import Scan
+from histoclips.calling.tile_rules import TileSets
 from histoclips.classifiers.pairs import class_pairs
 
 NOT_EVALUABLE = "not_evaluable"
@@ -51,8 +52,14 @@ class Prediction:
     probabilities: np.ndarray  # by class
     candidates: list[str]
     contrast: Contrast
-    worst_part: np.ndarray  # by pair: how much of the log-odds is not the pooled nuclei's
+    worst_part: np.ndarray  # by pair: how much of the log-odds is the search's
     regions: list[Region] = field(default_factory=list)
+    by_tiles: dict[str, np.ndarray] = field(default_factory=dict)  # likewise, by source
+
+    @property
+    def beside_nuclei(self) -> np.ndarray:
+        """By pair: all of the log-odds that is not the pooled nuclei's."""
+        return sum(self.by_tiles.values(), self.worst_part)
 
 
 @dataclass(frozen=True)
@@ -64,6 +71,7 @@ class Assessment:
     coverage: Coverage | None = None
     scan: Scan | None = None
     pieces: list["PieceCall"] = field(default_factory=list)
+    tiles: TileSets | None = None
 
     @property
     def withheld(self) -> bool:

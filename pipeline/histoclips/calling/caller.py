@@ -1,5 +1,6 @@
 """The fitted procedure that turns a measured tissue into a call. Evaluation and use share it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -18,9 +19,10 @@ from histoclips.calling.flags import Flag
 from histoclips.calling.origin import Origin
 from histoclips.calling.patients import Severity
 from histoclips.calling.quality import QualityReference
-from histoclips.calling.regions import RegionReference, region_rows, resembled
+from histoclips.calling.regions import RegionReference, region_log_odds, region_rows, resembled
 from histoclips.calling.scored_nuclei import Nuclei
-from histoclips.calling.search import PooledSearch, Scan, Search
+from histoclips.calling.search import PooledSearch, Scan, Search, with_tiles
+from histoclips.calling.tile_rules import TileReference, TileRule, TileSets, read_tiles
 from histoclips.calling.typical import TypicalTissue
 from histoclips.classifiers.blend import Blend
 from histoclips.classifiers.calibration import (
@@ -30,16 +32,24 @@ from histoclips.classifiers.calibration import (
 )
 from histoclips.classifiers.guard import Guard
 from histoclips.classifiers.pairs import pair_scores
-from histoclips.classifiers.sets import Sets
 from histoclips.cohort.config import Calls
-from histoclips.errors import InputError
+from histoclips.errors import InputError, Mismatch
 from histoclips.features.census import Census
 from histoclips.features.measured import PLACES, Measured
+from histoclips.features.sources import SOURCES
 from histoclips.features.space import JoinedSpace
 
 _PIECE_NUCLEI, _PIECES_NAMED = 5000, 6
 # Each piece is examined for these by itself. Any other doubt of the tissue is one of every piece.
-_DOUBTS_OF_THE_SUM = ("skipped:", "partly_judged", "focal", "few_nuclei", "far_outside_training")
+_DOUBTS_OF_THE_SUM: tuple[str, ...] = (
+    "skipped:",
+    "partly_judged",
+    "focal",
+    "few_nuclei",
+    "far_outside_training",
+)
+_DOUBTS_OF_THE_SUM += ("no_tiles", "tiles_outside_training")
+_CLEAR_LEAN = 0.5  # in log-odds, of one source's part
 
 
 @dataclass(frozen=True)
@@ -58,6 +68,13 @@ class Caller:
     search: Search | None = None
     least_sharpness: float | None = None  # of a square that is in focus
     order: list[str] = field(default_factory=list)  # the labels, mildest first, if that is known
+    tile_rules: list[TileRule] = field(default_factory=list)
+    tile_references: dict[str, TileReference] = field(default_factory=dict)  # by source
+
+    @property
+    def counted(self) -> str:
+        """What a tissue is a set of."""
+        return "tiles" if self.origin.bag_width else "nuclei"
 
     @property
     def severity(self) -> Severity:
@@ -78,31 +95,42 @@ class Caller:
         flags += coverage.flags()
         total = len(tissue.values)
         try:
+            self.origin.refuse_other_encoder(tissue, self.space.columns())
             plain, rows = self.space.read(tissue) if total else (tissue.values, np.zeros(0, int))
+            tiles = self.tiles_of(tissue, coverage) if total else TileSets({}, [])
         except InputError as error:
-            return Assessment(NOT_EVALUABLE, [*flags, Flag("missing_columns", str(error), True)])
+            code = error.code if isinstance(error, Mismatch) else "missing_columns"
+            return Assessment(NOT_EVALUABLE, [*flags, Flag(code, str(error), True)])
         if chosen is None and len(rows) < total:
-            message = f"{total - len(rows)} nuclei have a missing value and were left out."
+            message = f"{total - len(rows)} {self.counted} have a missing value and were left out."
             flags.append(Flag("missing_values", message))
         if not len(rows):
-            return Assessment(NOT_EVALUABLE, [*flags, Flag("no_nuclei", "No usable nuclei.", True)])
+            return Assessment(
+                NOT_EVALUABLE, [*flags, Flag("no_nuclei", f"No usable {self.counted}.", True)]
+            )
         if chosen is None and self.least_sharpness and coverage.blurred.any():
             sharp = coverage.in_focus(tissue.array(PLACES)[rows])
             plain, rows = plain[sharp], rows[sharp]
         nuclei = Nuclei.of(plain, rows, self.guard, chosen)
-        flags += self._count_flags(len(nuclei.rows) + len(nuclei.left_out), settings.min_nuclei)
-        scan = self._scan(tissue, coverage) if chosen is None else None
-        whole = replace(
-            self._assess_nuclei(tissue, nuclei, settings, flags, scan), coverage=coverage
-        )
+        flags += self._count_flags(len(nuclei.rows) + len(nuclei.left_out), self._fewest(settings))
+        scan = self._scan(tissue, coverage, tiles) if chosen is None else None
+        whole = self._assess_nuclei(tissue, nuclei, settings, flags, scan, tiles)
+        whole = replace(whole, coverage=coverage, tiles=tiles)
         return whole if chosen is not None else self._with_pieces(whole, tissue, settings)
 
-    def _scan(self, tissue: Measured, coverage: Coverage) -> Scan | None:
+    def tiles_of(self, tissue: Measured, coverage: Coverage) -> TileSets:
+        references = self.tile_references.items()
+        tiles = {name: read_tiles(name, own.columns, tissue, coverage) for name, own in references}
+        return TileSets(tiles, self.tile_rules)
+
+    def _scan(self, tissue: Measured, coverage: Coverage, tiles: TileSets) -> Scan | None:
         search: Search | PooledSearch | None = self.search
-        if search is None and self.positive is not None:
+        if search is None and self.positive is not None and not self.tile_rules:
             positive = self.classes.index(self.positive)
             search = PooledSearch(self.space, self.guard, self.rules, positive, self.typical.size)
         census = Census.of(tissue, search.space) if search else None
+        if self.search and census:
+            census = with_tiles(census, tiles.tiles, self.search.tile_axes)
         return search.scan(census, coverage.in_focus(census.places)) if search and census else None
 
     def _assess_nuclei(
@@ -112,27 +140,35 @@ class Caller:
         settings: Calls,
         flags: list[Flag],
         scan: Scan | None,
+        tiles: TileSets,
     ) -> Assessment:
-        unusual = self.quality.feature_flags(nuclei.single, nuclei.far_share)
-        return self.judge(nuclei, tissue, settings, [*flags, *unusual], scan)
+        flags = [*flags, *self._unusual(nuclei, tiles)]
+        return self.judge(nuclei, tissue, settings, flags, scan, tiles)
+
+    def _unusual(self, nuclei: Nuclei, tiles: TileSets) -> list[Flag]:
+        flags = self.quality.feature_flags(nuclei.single, nuclei.far_share, self.counted)
+        return flags + tiles.flags(self.tile_references)
 
     def _piece(
         self, whole: Assessment, census: Census, piece: int, rows: np.ndarray, settings: Calls
     ) -> PieceCall:
-        assert whole.coverage is not None
+        assert whole.coverage is not None and whole.tiles is not None
         sharp = rows[whole.coverage.in_focus(census.places[rows])]
         plain, kept = self.space.read(census.part(sharp[evenly(len(sharp), _PIECE_NUCLEI)]))
-        if len(kept) < settings.min_nuclei:
+        if len(kept) < self._fewest(settings):
             return PieceCall(piece, len(rows), NOT_EVALUABLE, flags=["few_nuclei"])
         nuclei = Nuclei.of(plain, kept, self.guard)
         flags = [
             f for f in whole.flags if f.withholds_call and not f.code.startswith(_DOUBTS_OF_THE_SUM)
         ]
-        flags += self.quality.feature_flags(nuclei.single, nuclei.far_share)
+        tiles = replace(whole.tiles, piece=piece)
+        flags += self._unusual(nuclei, tiles)
         if whole.coverage.searched(piece) < 1 - SIZEABLE:
             flags.append(Flag("partly_judged", "", hides_tissue=True))
         scan = whole.scan.of_piece(piece, len(sharp)) if whole.scan else None
-        return PieceCall.of(piece, len(rows), self.judge(nuclei, None, settings, flags, scan))
+        return PieceCall.of(
+            piece, len(rows), self.judge(nuclei, None, settings, flags, scan, tiles)
+        )
 
     def _with_pieces(self, whole: Assessment, tissue: Measured, settings: Calls) -> Assessment:
         """A tissue is not called milder than any of its pieces is."""
@@ -160,12 +196,22 @@ class Caller:
             pieces=pieces,
         )
 
+    def _usual_tiles(self) -> float:
+        """The fewest that training bags have. A tile may hold thousands of nuclei."""
+        bags = self.tile_references.values() if self.origin.bag_width else ()
+        return min((reference.fewest for reference in bags), default=np.inf)
+
+    def _fewest(self, settings: Calls) -> int:
+        chosen = settings.min_nuclei != Calls().min_nuclei
+        return settings.min_nuclei if chosen else int(min(settings.min_nuclei, self._usual_tiles()))
+
     def _count_flags(self, count: int, least: int) -> list[Flag]:
         if count < least:
-            return [Flag("few_nuclei", f"Only {count} nuclei, and a call needs {least}.", True)]
-        if count < self.typical.size / 5:
+            message = f"Only {count} {self.counted}, and a call needs {least}."
+            return [Flag("few_nuclei", message, True)]
+        if count < min(self.typical.size / 5, self._usual_tiles()):
             message = (
-                f"{count} nuclei, where training tissues have about {self.typical.size}. "
+                f"{count} {self.counted}, where training tissues have about {self.typical.size}. "
                 "The result is less certain than its probability says."
             )
             return [Flag("few_nuclei", message)]
@@ -178,9 +224,12 @@ class Caller:
         settings: Calls,
         flags: list[Flag],
         scan: Scan | None = None,
+        tiles: TileSets | None = None,
     ) -> Assessment:
         """Without `tissue`, which says where the nuclei lie, there are no regions."""
-        pooled = pair_scores(self.rules, nuclei.single)
+        tiles = tiles or TileSets({}, [])
+        of_nuclei, by_tiles = pair_scores(self.rules, nuclei.single), tiles.parts()
+        pooled = sum(by_tiles.values(), of_nuclei)
         worst_part = np.zeros(len(self.rules))
         if self.search and scan:
             worst_part = self.search.pair_weights @ self.search.worst_part(
@@ -194,7 +243,7 @@ class Caller:
         if predicted != self.positive and any(flag.hides_tissue for flag in flags):
             candidates |= [not self.severity.is_worse(predicted, label) for label in self.classes]
             flags = [replace(f, withholds_call=f.withholds_call or f.hides_tissue) for f in flags]
-        regions = self._regions(nuclei, tissue, best, pooled, worst_part) if tissue else []
+        regions = self._regions(nuclei, tissue, best, pooled + worst_part, tiles) if tissue else []
         if others := self._foci(best, regions, scan):
             candidates[others] |= predicted != self.positive
             like = " or ".join(self.classes[code] for code in others)
@@ -204,11 +253,29 @@ class Caller:
             self.classes[k] for k in np.argsort(-probabilities, kind="stable") if candidates[k]
         ]
         log_odds, contrast = pooled[0] + worst_part, Contrast.of(probabilities)
-        found = Prediction(nuclei, log_odds, probabilities, ranked, contrast, worst_part, regions)
+        found = Prediction(
+            nuclei, log_odds, probabilities, ranked, contrast, worst_part, regions, by_tiles
+        )
+        flags = [*flags, *self._disagreements(of_nuclei[0], by_tiles, contrast)]
         called = decided and not any(flag.withholds_call for flag in flags)
         return Assessment(
             predicted if called else INDETERMINATE, flags, predicted, found, scan=scan
         )
+
+    def _disagreements(
+        self, of_nuclei: np.ndarray, by_tiles: dict[str, np.ndarray], contrast: Contrast
+    ) -> Iterator[Flag]:
+        """They cost no call by themselves, since the calibration is of their sum."""
+        labels = [self.classes[code] for code in sorted((contrast.first, contrast.second))]
+        for source, part in by_tiles.items():
+            own, other = of_nuclei[contrast.pair], part[contrast.pair]
+            clear = min(abs(own), abs(other)) >= _CLEAR_LEAN
+            if SOURCES[source].of_images and clear and own * other < 0:
+                first, second = labels[:: 1 if other > 0 else -1]
+                message = (
+                    f"The nuclei favour {first}, and {SOURCES[source].words} favours {second}."
+                )
+                yield Flag("sources_disagree", message)
 
     def _foci(self, best: int, regions: list[Region], scan: Scan | None) -> list[int]:
         """The other classes that some part of the tissue looks like."""
@@ -226,15 +293,14 @@ class Caller:
         nuclei: Nuclei,
         tissue: Measured,
         best: int,
-        pooled: np.ndarray,
-        worst_part: np.ndarray,
+        of_whole: np.ndarray,
+        tiles: TileSets,
     ) -> list[Region]:
         fewest = self.regions.fewest_nuclei if self.regions else 0
         parts = region_rows(nuclei.places(tissue), tissue.sampled_share, fewest)
         if not parts:
             return []
         whole = len(parts[0]) == len(nuclei.rows)
-        sets = Sets([nuclei.vectors[rows] for rows in parts])
-        log_odds = pooled + worst_part if whole else pair_scores(self.rules, sets)
+        log_odds = of_whole if whole else region_log_odds(self.rules, tiles, nuclei, tissue, parts)
         unlike = self.regions.unlike(best, log_odds) if self.regions else np.zeros(len(parts), bool)
         return [Region(*each) for each in zip(parts, log_odds, unlike.tolist(), strict=True)]

@@ -1,13 +1,16 @@
 """What a model was trained on, against what it is given."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 from histoclips.calling.flags import Flag
-from histoclips.features.measured import Measured
+from histoclips.errors import Mismatch
+from histoclips.features.measured import Measured, encoder_key
 
 _PIXEL_TOLERANCE = 1.25
 # Large malignant nuclei at half the magnification look 0.65 times the usual, and must not pass.
 _SAME_MAGNIFICATION = 1.3
+_SPARE_COLUMNS = 1.25
 _BLEMISHED_SHARE = 0.02  # fewer are the dark specks that most clean sections have
 _SOURCES = {
     "learned": "the learned segmenter",
@@ -26,6 +29,8 @@ class Origin:
     methods: list[str]  # how the nuclei were outlined
     kinds: list[str]  # of image
     pixel_sizes: list[float]  # lowest and highest; empty if unknown
+    encoder: str = ""  # that the bags name
+    bag_width: int = 0  # 0 for anything but bags
 
     @classmethod
     def of(cls, tissues: list[Measured]) -> "Origin":
@@ -33,7 +38,30 @@ class Origin:
         methods = sorted({method for tissue in tissues for method in tissue.methods})
         kinds = sorted({kind for tissue in tissues for kind in tissue.kinds})
         known = 2 * sum(any(tissue.pixel_sizes) for tissue in tissues) >= len(tissues)
-        return cls(methods, kinds, [min(sizes), max(sizes)] if sizes and known else [])
+        extremes = [min(sizes), max(sizes)] if sizes and known else []
+        if any(tissue.bag is None for tissue in tissues):
+            return cls(methods, kinds, extremes)
+        width = Counter(len(tissue.names) for tissue in tissues).most_common(1)[0][0]
+        return cls(methods, kinds, extremes, max(tissue.bag or "" for tissue in tissues), width)
+
+    def refuse_other_encoder(self, tissue: Measured, columns: list[str]) -> None:
+        """Another encoder's numbers mean something else, however alike they look."""
+        if tissue.bag is None:
+            return
+        remedy = "Extract its features as those of the training slides were."
+        if tissue.bag and self.encoder and encoder_key(tissue.bag) != encoder_key(self.encoder):
+            raise Mismatch(
+                "other_encoder",
+                f"Its embeddings are from the encoder '{tissue.bag}', and the training ones from "
+                f"'{self.encoder}'. {remedy}",
+            )
+        # An earlier model knows only the columns that it uses, which may lack a constant few.
+        width, usual = len(tissue.names), self.bag_width or len(columns)
+        if width != usual and (self.bag_width or width > _SPARE_COLUMNS * usual):
+            raise Mismatch(
+                "other_encoder",
+                f"Its embeddings have {width} numbers, and the training ones {usual}. {remedy}",
+            )
 
     def flags(self, tissue: Measured, magnification: float | None) -> list[Flag]:
         """`magnification` is how large its nuclei look, against the training nuclei."""

@@ -100,16 +100,18 @@ class QualityReference:
             flags.append(Flag("unusual_staining", message, stain > 2 * _UNUSUAL, darker))
         return flags
 
-    def feature_flags(self, sets: Sets, far_share: float) -> list[Flag]:
+    def feature_flags(self, sets: Sets, far_share: float, counted: str = "nuclei") -> list[Flag]:
         """For a single set."""
         profile, sampling = _profile(sets, self.scaling)
         squares = (profile - self.centres) ** 2 / (self.variance + sampling)
         distance = np.sqrt(squares.mean(axis=1)).min() / self.usual_distance
         if distance > 2.5 or far_share > _FAR_SHARE:
-            message = "The nuclei are far from those of every training tissue, of any class."
+            message = f"The {counted} are far from those of every training tissue, of any class."
             return [Flag("far_outside_training", message, True)]
         if distance > 1.6:
-            return [Flag("unusual_features", "The nuclei are unusual for every training class.")]
+            return [
+                Flag("unusual_features", f"The {counted} are unusual for every training class.")
+            ]
         return []
 
     def feature_shifts(self, sets: Sets, probabilities: np.ndarray) -> np.ndarray:

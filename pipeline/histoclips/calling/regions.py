@@ -5,8 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
+from histoclips.calling.scored_nuclei import Nuclei
+from histoclips.calling.tile_rules import TileSets
+from histoclips.classifiers.blend import Blend
 from histoclips.classifiers.calibration import odds_against
-from histoclips.classifiers.pairs import margins
+from histoclips.classifiers.pairs import margins, pair_scores
+from histoclips.classifiers.sets import Sets
+from histoclips.features.measured import Measured
 
 REGION_NUCLEI = 700  # the most in a region: about one field at 40x
 _SAMPLED_REGION_NUCLEI = 200  # halving below this gives noisy scores, and false foci
@@ -38,6 +43,17 @@ def region_rows(
     images = (np.flatnonzero(places[:, 0] == image) for image in np.unique(places[:, 0]))
     regions = (region for rows in images for region in _halved(rows, places[:, 1:], most))
     return [region for region in regions if len(region) >= max(fewest, _FEWEST)]
+
+
+def region_log_odds(
+    rules: list[Blend], tiles: TileSets, nuclei: Nuclei, tissue: Measured, regions: list[np.ndarray]
+) -> np.ndarray:
+    """(regions, pairs), from each one's nuclei and the tiles that those lie in."""
+    log_odds = pair_scores(rules, Sets([nuclei.vectors[rows] for rows in regions]))
+    if tiles.rules and (places := nuclei.places(tissue)) is not None:
+        for own, rows in zip(log_odds, regions, strict=True):
+            own += sum(tiles.parts(places[rows]).values())
+    return log_odds
 
 
 def resembled(code: int, log_odds: np.ndarray) -> np.ndarray:

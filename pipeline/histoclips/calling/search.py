@@ -1,13 +1,13 @@
 """The search of a whole tissue for its worst part, which pooling its nuclei would dilute."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
 from scipy.special import ndtri
 
-from histoclips.calling.windows import Windows, window_statistics
+from histoclips.calling.windows import WINDOW_NUCLEI, Windows, window_statistics
 from histoclips.classifiers.blend import Blend
 from histoclips.classifiers.calibration import odds_against
 from histoclips.classifiers.guard import Guard
@@ -16,6 +16,8 @@ from histoclips.classifiers.sets import Sets
 from histoclips.classifiers.window_rule import WindowRule
 from histoclips.features.census import Census
 from histoclips.features.space import JoinedSpace
+from histoclips.features.tile_axes import TileAxes
+from histoclips.features.tiles import Tiles
 
 _PLACE_NUCLEI = 100  # a window's height says about as much as one score of so many nuclei
 # A rule for whole tissues needs covariances, and goes astray on a small part of what it knows.
@@ -45,14 +47,25 @@ def ranked_vectors(
     census: Census, rows: np.ndarray, space: JoinedSpace, guard: Guard | None
 ) -> np.ndarray:
     """No nucleus is left out as too far, since a focus may be made of such. One that lacks a value
-    counts as an average one.
+    counts as an average one. The place of its tile along any axes comes last.
     """
     plain, complete = space.read(census.part(rows))
     vectors = np.zeros((len(rows), plain.shape[1]))
     if len(complete):
         vectors[:] = 0 if guard else plain.mean(axis=0)
         vectors[complete] = guard.ranked(plain) if guard else plain
-    return vectors
+    return np.hstack([vectors, *(table[owners[rows]] for table, owners in census.tiles)])
+
+
+def with_tiles(census: Census, tiles: dict[str, Tiles], axes: dict[str, TileAxes]) -> Census:
+    """A nucleus that lies in no tile is given an average one."""
+    described = []
+    for source, own in axes.items():
+        table = np.zeros((len(tiles[source]) + 1, len(own.axes)))
+        if len(tiles[source]):
+            table[:-1] = tiles[source].transformed(own.along)
+        described.append((table, tiles[source].at(census.places)))
+    return replace(census, tiles=tuple(described))
 
 
 def statistics_in_blocks(
@@ -104,6 +117,8 @@ class Search:
     pair_weights: np.ndarray  # (pairs, levels): what the worst part adds to each pair's log-odds
     focus_sizes: list[int]
     focus_peaks: list[np.ndarray]  # by size: the heights of foci that were put into mild tissue
+    tile_axes: dict[str, TileAxes] = field(default_factory=dict)  # by source
+    window: int = WINDOW_NUCLEI
 
     def worst_part(self, heights: np.ndarray, nuclei: int) -> np.ndarray:
         """By level: the peak, less what the tissue's size alone would give."""
@@ -113,7 +128,7 @@ class Search:
         return (self.bounds + self.spreads * expected_peak(nuclei)).clip(0, self.ceilings)
 
     def scan(self, census: Census, usable: np.ndarray) -> Scan:
-        windows = Windows.of(census.places, census.pieces, usable)
+        windows = Windows.of(census.places, census.pieces, usable, self.window)
         blocks = statistics_in_blocks(census, windows, self.space, self.guard)
         scores = [np.column_stack([rule.scores(block) for rule in self.rules]) for block in blocks]
         heights = heights_of(windows, np.vstack(scores))

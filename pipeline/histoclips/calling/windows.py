@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from histoclips.arrays import rows_by_value
 
 WINDOW_NUCLEI = 50  # about one gland; chosen on the public cohorts, where 30 and 60 do as well
+WINDOW_TILES = 16  # of a bag: about half a millimetre across
 FEWEST_NUCLEI = 15
 _LARGEST_CORE = 0.35  # of a window; cores part the tissue, so a nucleus is in about four windows
 _SURROUNDING = 12  # windows, which together hold about 200 nuclei

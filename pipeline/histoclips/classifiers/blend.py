@@ -8,6 +8,8 @@ from histoclips.classifiers.quadratic import QuadraticRule
 from histoclips.classifiers.sets import Sets
 from histoclips.classifiers.tissue_rule import TissueRule
 
+ADAPTED = "adapted_"
+
 
 @dataclass(frozen=True)
 class Blend:
@@ -24,6 +26,16 @@ class Blend:
     def rescaled(self, factor: float, shift: float) -> "Blend":
         weights = {name: float(factor * weight) for name, weight in self.weights.items()}
         return Blend(self.rules, weights, float(factor * self.intercept + shift))
+
+    def plus(self, other: "Blend") -> "Blend":
+        """A rule of `other` whose name is taken gets a prefix."""
+        rules, weights = dict(self.rules), dict(self.weights)
+        for name, rule in other.rules.items():
+            free = name
+            while free in rules:
+                free = ADAPTED + free
+            rules[free], weights[free] = rule, other.weights[name]
+        return Blend(rules, weights, self.intercept + other.intercept)
 
     def coefficients(self, width: int) -> np.ndarray:
         """The weighted coefficients, laid out like one set's `terms`."""

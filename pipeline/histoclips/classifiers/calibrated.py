@@ -30,7 +30,7 @@ from histoclips.classifiers.tissue_rule import TissueRule
 _SHARES = np.array([[0.0, 1.0], [0.5, 0.5], [1.0, 0.0]])  # of (clips, tissue_clips)
 # CLIPS assumes 1. Real cohorts give 20 or more, and there it loses to the tissue-level rule.
 _MOST_HETEROGENEITY = 4.0
-_UNTESTED_DOUBT = 0.4
+_UNTESTED_LEAD = 0.2  # how far a probability may pass an even share, as a part of that
 
 
 def heterogeneity(sets: Sets, codes: np.ndarray) -> float:
@@ -183,7 +183,8 @@ class CalibratedCLIPS(SetClassifier):
         self.calibration_ = Calibration.fit(blended, codes, group_of, unseen)
         if not testable:  # probabilities stay near even, and no call is ever made
             self.calibration_ = replace(
-                self.calibration_, doubt=np.full(codes.max() + 1, _UNTESTED_DOUBT)
+                self.calibration_,
+                doubt=np.full(codes.max() + 1, 1 - (1 + _UNTESTED_LEAD) / (codes.max() + 1)),
             )
         final = by_fold.pop(-1, None) or fitted(everything, list(weights))
         self.rules_ = _blends(final, weights, self.calibration_)

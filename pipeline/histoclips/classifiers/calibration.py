@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit, logsumexp
+from scipy.special import expit, log_expit, logit, logsumexp, softmax
 
+from histoclips.classifiers.dependence import cautious_correlation, numbered, ranks_within
 from histoclips.classifiers.folds import group_counts
 from histoclips.classifiers.pairs import class_pairs, margins, pair_members
 
 INDETERMINATE = "indeterminate"
-# Few groups cannot show that their tissues are independent, so they are never taken to be.
-_LEAST_CORRELATION = 0.5
+_SHARPENING = (0.5, 3.0)
 
 Prevalence = float | Mapping[Any, float] | Sequence[float] | None
 
@@ -80,25 +80,50 @@ def odds_against(log_odds: np.ndarray) -> np.ndarray:
     return logsumexp(-margins(log_odds), axis=2)
 
 
-def _within_group_correlation(values: np.ndarray, codes: np.ndarray, units: np.ndarray) -> float:
-    """Of the ranks within each class. `units` numbers each class's share of each group."""
-    ranks = np.empty(len(values))
-    for code in np.unique(codes):
-        own = values[codes == code]
-        ranks[codes == code] = (np.sign(own[:, None] - own).mean(axis=1)) * np.sqrt(3)
-    sizes = np.bincount(units)
-    spread = ((ranks - (np.bincount(units, ranks) / sizes)[units]) ** 2).sum()
-    return 1 - spread / max(len(values) - len(sizes), 1)
+def _coupled(log_odds: np.ndarray, doubt: np.ndarray) -> np.ndarray:
+    """(sets, classes), by the coupling of Price, Knerr, Personnaz and Dreyfus.
+
+    The doubt is granted once, to the likeliest class. Granted to each pair, it would add up.
+    """
+    plain = softmax(log_expit(-odds_against(log_odds)), axis=1)
+    spread = doubt[plain.argmax(axis=1), None] / (len(doubt) - 1)
+    return plain * (1 - len(doubt) * spread) + spread
+
+
+def _sharpening(log_odds: np.ndarray, codes: np.ndarray, doubt: np.ndarray) -> float:
+    """One factor for all pairs, by Platt's fit for the classes as a whole. Each pair's own fit has
+    left room for an error, and among many classes that is room for too many.
+    """
+    from scipy import optimize
+
+    if len(doubt) == 2:
+        return 1
+    slack, own = 1 / (np.bincount(codes)[codes, None] + 2), np.eye(len(doubt))[codes]
+    targets = own * (1 - slack) + (1 - own) * slack / (len(doubt) - 1)
+
+    def loss(factor: float) -> float:
+        return -float((targets * np.log(_coupled(factor * log_odds, doubt))).sum())
+
+    return float(optimize.minimize_scalar(loss, bounds=_SHARPENING, method="bounded").x)
+
+
+def _between_ranks(values: np.ndarray, known: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weight of the `known` values that are at least as high, with the last of them counted in
+    part. Whole ranks would give a class of 16 a level of 6% where 10% was asked for.
+    """
+    order = np.argsort(-known, kind="stable")
+    known, weights = known[order], np.append(0, weights[order])
+    above = np.searchsorted(-known, -values, "right")
+    higher, lower = known[(above - 1).clip(0)], known[above.clip(max=len(known) - 1)]
+    nearness = np.where(higher > values, (values - lower) / np.maximum(higher - lower, 1e-12), 0)
+    return weights.cumsum()[above] - weights[above] * nearness.clip(0, 1)
 
 
 def _evidence(values: np.ndarray, codes: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """Each set's weight. A class's groups weigh alike, and add up to Kish's effective number."""
-    group_of = np.unique(groups, return_inverse=True)[1]
-    units = np.unique(group_of * (codes.max() + 1) + codes, return_inverse=True)[1]
-    correlation = max(_within_group_correlation(values, codes, units), _LEAST_CORRELATION)
-    shares = 1 / np.bincount(units)[units]
-    variances = shares * (correlation + (1 - correlation) * shares)
-    return shares * (np.bincount(codes, shares)[codes] / np.bincount(codes, variances)[codes])
+    """Each set's weight: 1 if a group's sets are independent, and 1 in all if they are copies."""
+    units = numbered(groups, codes)
+    correlation = cautious_correlation(ranks_within(values, codes), units)
+    return 1 / (1 + (np.bincount(units)[units] - 1) * correlation)
 
 
 class Verdicts(NamedTuple):
@@ -116,6 +141,7 @@ class Calibration:
     held_out: np.ndarray  # (sets, pairs): the log-odds that each set got while held out
     codes: np.ndarray  # those sets' classes
     weights: np.ndarray  # and how much independent evidence each is
+    as_a_whole: bool = False  # models of formats 1 and 2 bound each pair, and use whole ranks
 
     @classmethod
     def fit(
@@ -134,21 +160,25 @@ class Calibration:
             platt_line(own[among], second, doubt[[*pair]]) for own, pair, (among, second) in pairs
         ]
         slopes, intercepts = np.transpose(lines)
+        factor = _sharpening(slopes * scores + intercepts, codes, doubt)
+        slopes, intercepts = factor * slopes, factor * intercepts
         log_odds = slopes * scores + intercepts
         against = odds_against(log_odds)[np.arange(len(codes)), codes]
         weights = _evidence(against, codes, groups) * (True if unseen is None else unseen)
-        return cls(slopes, intercepts, doubt, counts / len(codes), log_odds, codes, weights)
+        return cls(slopes, intercepts, doubt, counts / len(codes), log_odds, codes, weights, True)
 
     def log_odds(self, scores: np.ndarray) -> np.ndarray:
         return self.slopes * scores + self.intercepts
 
     def probabilities(self, log_odds: np.ndarray, shares: np.ndarray | None = None) -> np.ndarray:
-        """(sets, classes), by the coupling of Price, Knerr, Personnaz and Dreyfus."""
-        pairs = zip(log_odds.T, class_pairs(len(self.shares)), strict=True)
-        bounded = np.column_stack(
-            [logit(_bounded(own, self.doubt[[*pair]])) for own, pair in pairs]
-        )
-        weights = expit(-odds_against(bounded)) * (1 if shares is None else shares / self.shares)
+        """(sets, classes)"""
+        if self.as_a_whole:
+            weights = _coupled(log_odds, self.doubt)
+        else:
+            pairs = zip(log_odds.T, class_pairs(len(self.shares)), strict=True)
+            bounded = [logit(_bounded(own, self.doubt[[*pair]])) for own, pair in pairs]
+            weights = expit(-odds_against(np.column_stack(bounded)))
+        weights *= 1 if shares is None else shares / self.shares
         return weights / weights.sum(axis=1, keepdims=True)
 
     @property
@@ -159,9 +189,14 @@ class Calibration:
     def p_values(self, log_odds: np.ndarray) -> np.ndarray:
         """(sets, classes): the conformal p-value of each class; small means unlike that class."""
         own = odds_against(self.held_out)[np.arange(len(self.codes)), self.codes]
-        as_unlike = (own >= odds_against(log_odds)[:, self.codes]) * self.weights
-        by_class = as_unlike @ np.eye(len(self.shares))[self.codes]
-        return (1 + by_class) / (1 + self.evidence)
+        as_unlike = np.zeros((len(log_odds), len(self.shares)))
+        for code, against in enumerate(odds_against(log_odds).T):
+            members = (self.codes == code) & (self.weights > 0)
+            if self.as_a_whole and members.any():
+                as_unlike[:, code] = _between_ranks(against, own[members], self.weights[members])
+            else:
+                as_unlike[:, code] = (own[members] >= against[:, None]) @ self.weights[members]
+        return (1 + as_unlike) / (1 + self.evidence)
 
     def rare(self, error_level: float) -> np.ndarray:
         """The classes with too few held-out groups ever to be ruled out at the level."""
@@ -182,14 +217,16 @@ class Calibration:
         """The most probable class is never ruled out, and is called if it is the only candidate.
 
         That bounds the share of each class that is called wrongly. Alone it would allow calls at
-        even odds, so the call's own chance of being wrong must also be at most twice the level.
+        even odds, so the class must also be likelier than all others together, and no one of those
+        may have more than twice the level.
         """
         probabilities = self.probabilities(log_odds, shares)
         ruled_out = self.p_values(log_odds) <= self.levels(error_level) + 1e-12
         ruled_out &= ~self.rare(error_level) | (probabilities <= error_level)
         ruled_out[np.arange(len(log_odds)), probabilities.argmax(axis=1)] = False
         alone = (~ruled_out).sum(axis=1) == 1
-        probable = 1 - probabilities.max(axis=1) <= 2 * error_level
+        second, first = np.sort(probabilities, axis=1)[:, -2:].T
+        probable = (first > 0.5) & ((second if self.as_a_whole else 1 - first) <= 2 * error_level)
         return Verdicts(probabilities, ~ruled_out, alone & probable)
 
     def supports(self, error_level: float) -> bool:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, model_validator
 
 Method = Literal[
     "clips", "tissue_clips", "plugin_d", "plugin_e", "qda_mv", "svm", "dwd", "nucleus_count"
@@ -40,6 +40,16 @@ class Table(Section):
     tissue_column: str = "tissue"
     exclude_columns: list[str] = []
     pool_images: bool = False
+
+
+class Encoder(Section):
+    name: Annotated[str, Field(min_length=1)] | None = None
+    revision: str | None = None
+    microns_per_pixel: Positive | None = None
+    device: Literal["auto", "cpu", "cuda"] = "auto"
+    allow_pickle: bool = False
+    trust_remote_code: bool = False
+    _near: list[Path] = PrivateAttr(default_factory=list)  # where a folder of that name may lie
 
 
 class Pca(Section):
@@ -90,6 +100,7 @@ class Config(Section):
     labels: Labels = Labels()
     segmentation: Segmentation = Segmentation()
     table: Table = Table()
+    encoder: Encoder = Encoder()
     pca: Pca = Pca()
     clips: Clips = Clips()
     calls: Calls = Calls()
@@ -98,8 +109,12 @@ class Config(Section):
     batches: dict[str, Path] = {}
 
     def settings(self) -> dict[str, Any]:
-        """What shapes the model, and so is frozen in it."""
-        return self.model_dump(exclude={"samples", "results", "batches", "simulations", "strict"})
+        """What shapes the model, and so is frozen in it.
+
+        The encoder has a record of its own, without any leave to run code: a model must give none.
+        """
+        apart = {"samples", "results", "batches", "simulations", "strict", "encoder"}
+        return self.model_dump(exclude=apart)
 
     @classmethod
     def from_settings(cls, settings: dict[str, Any]) -> Self:

@@ -101,4 +101,5 @@ def build_config(values: Mapping[str, Any], folder: Path, source: str) -> Config
     config.samples = resolve(str(config.samples), folder)
     config.results = resolve(str(config.results), folder)
     config.batches = {name: resolve(str(path), folder) for name, path in config.batches.items()}
+    config.encoder._near = [folder]
     return config

@@ -21,6 +21,8 @@ results: results
 {positive}  # of two labels, the one that scores rise toward
 evaluation:
   group_by: patient  # the sheet column whose groups are held out whole
+# encoder:  # a pretrained network beside the nuclei: pip install 'histoclips[encoders]'
+#   name: facebook/dinov2-small
 # batches:  # new biopsies to classify
 #   2026-12: incoming/2026-12
 """

@@ -14,7 +14,7 @@ from histoclips.cohort.config import Config
 from histoclips.errors import InputError
 from histoclips.evaluation.on_disk import StoredSets
 from histoclips.evaluation.splits import Member, Members
-from histoclips.features.measured import Measured
+from histoclips.features.measured import Measured, encoder_key
 from histoclips.features.named import NamedFeatures
 from histoclips.features.representations import REPRESENTATIONS, chosen_names
 from histoclips.features.space import JoinedSpace, Space
@@ -22,6 +22,13 @@ from histoclips.features.space import JoinedSpace, Space
 _VALUES_IN_MEMORY = 36_000_000  # each is held three times, in about 900 MB
 _GUARD_TISSUES = 600
 _UNSEEN_FOLDS = 5
+
+
+def _refuse_mixed_encoders(tissues: list[tuple[Member, Measured]]) -> None:
+    examples = {encoder_key(own.bag): (own.bag, member.name) for member, own in tissues if own.bag}
+    if len(examples) > 1:
+        named = ", and ".join(f"'{bag}', as in tissue '{name}'" for bag, name in examples.values())
+        raise InputError(f"The bags are from several encoders: {named}. Use one for all slides.")
 
 
 @dataclass
@@ -46,6 +53,7 @@ class Dataset:
                 *causes[:10], "No tissue has usable nuclei. Look with `histoclips preview`."
             )
         everything = [measured for _, measured in filled]
+        _refuse_mixed_encoders(filled)
         kinds = [REPRESENTATIONS[name] for name in chosen_names(config, everything)]
         parts = {
             kind.name: None if kind.learned else kind.fit(everything, config) for kind in kinds

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from histoclips.calling.search import heights_of, ranked_vectors, statistics_in_blocks
+from histoclips.calling.search import heights_of, ranked_vectors
 from histoclips.calling.windows import Windows, window_statistics
-from histoclips.classifiers.guard import Guard
 from histoclips.classifiers.window_rule import WindowRule
+from histoclips.evaluation.window_reader import WindowReader
 from histoclips.features.census import Census
-from histoclips.features.space import JoinedSpace
 
 FOCUS_SIZES = (25, 50, 100, 200, 400, 800)  # nuclei
 _RIM = 250  # mild nuclei around the focus: all that its windows' surroundings reach
@@ -38,22 +37,21 @@ def _nearest_first(census: Census, usable: np.ndarray, centre: int) -> np.ndarra
     return rows[np.lexsort((np.nan_to_num(distances), pieces))]
 
 
-def _worst_nucleus(donor: Donor, space: JoinedSpace, guard: Guard) -> int:
-    windows = Windows.of(donor.census.places, donor.census.pieces, donor.usable)
-    blocks = statistics_in_blocks(donor.census, windows, space, guard)
+def _worst_nucleus(donor: Donor, reader: WindowReader) -> int:
+    windows, blocks = reader.windows(donor.census, donor.usable)
     heights = heights_of(windows, np.concatenate([donor.rule.scores(block) for block in blocks]))
     return int(np.nanargmax(windows.at_nuclei(heights)))
 
 
-def _disc(count: int) -> Windows:
+def _disc(count: int, window: int) -> Windows:
     """Over evenly spaced places, numbered from the middle outward."""
     spiral = np.sqrt(np.arange(count) + 0.5) * np.exp(1j * _GOLDEN_ANGLE * np.arange(count))
     places = np.column_stack([np.zeros(count), spiral.real, spiral.imag])
-    return Windows.of(places, np.zeros(count, int), np.ones(count, bool))
+    return Windows.of(places, np.zeros(count, int), np.ones(count, bool), window)
 
 
 def focus_trials(
-    donors: Iterable[Donor], space: JoinedSpace, guard: Guard, *, throughout: bool
+    donors: Iterable[Donor], reader: WindowReader, *, throughout: bool
 ) -> tuple[list[int], list[np.ndarray]]:
     """The sizes that could be tried, and for each the peaks of the foci.
 
@@ -61,14 +59,14 @@ def focus_trials(
     that there is one, and it is cut around the tissue's worst place.
     """
     rng, peaks = np.random.default_rng(0), defaultdict(list)
-    discs = {size: _disc(size + _RIM) for size in FOCUS_SIZES}
+    discs = {size: _disc(size + _RIM, reader.window) for size in FOCUS_SIZES}
     for donor in donors:
         anywhere, host = (rng.choice(np.flatnonzero(u)) for u in (donor.usable, donor.host_usable))
-        centre = anywhere if throughout else _worst_nucleus(donor, space, guard)
+        centre = anywhere if throughout else _worst_nucleus(donor, reader)
         inner = _nearest_first(donor.census, donor.usable, centre)[: FOCUS_SIZES[-1]]
         outer = np.resize(_nearest_first(donor.host, donor.host_usable, host), _RIM)
-        focus = ranked_vectors(donor.census, inner, space, guard)
-        rim = ranked_vectors(donor.host, outer, space, guard)
+        focus = ranked_vectors(donor.census, inner, reader.space, reader.guard)
+        rim = ranked_vectors(donor.host, outer, reader.space, reader.guard)
         for size in (size for size in FOCUS_SIZES if size <= len(focus)):
             statistics = window_statistics(discs[size].means, np.vstack([focus[:size], rim]))
             peaks[size].append(heights_of(discs[size], donor.rule.scores(statistics)).max())

@@ -19,9 +19,11 @@ from histoclips.classifiers.plugin import PluginRule
 from histoclips.classifiers.sets import Sets
 from histoclips.classifiers.summary import NucleusCount, SummaryDWD, SummarySVM
 from histoclips.classifiers.tissue_clips import TissueCLIPS
+from histoclips.cohort.config import Calls
 from histoclips.evaluation.dataset import Projection, Selection
 from histoclips.evaluation.fitting import fit_caller
 from histoclips.evaluation.splits import Split
+from histoclips.features.measured import Measured
 
 _SUBSET_SIZES = (5, 10, 15, 30, 60, 120, 250, 500, 1000)
 _SUBSET_TISSUES, _SUBSETS = 40, 24  # in one split: the most tissues, and the least draws of a size
@@ -105,14 +107,16 @@ def _single_methods(
         methods, clips, *labelled, test.sets, None if paper else both
     ):
         calibration = Calibration.fit(tuned, tuning_codes, groups)
-        probabilities = calibration.probabilities(calibration.log_odds(scores))
-        for name, own, margins, shares in zip(
-            split.roles["test"], scores, class_scores(scores), probabilities, strict=True
+        log_odds = calibration.log_odds(scores)
+        probabilities = calibration.probabilities(log_odds)
+        for name, own, odds, margins, shares in zip(
+            split.roles["test"], scores, log_odds, class_scores(scores), probabilities, strict=True
         ):
             contrast = Contrast.of(margins)
             outcome = {
                 "predicted": data.classes[margins.argmax()],
                 "score": contrast.sign * own[contrast.pair],
+                "log_odds": contrast.sign * odds[contrast.pair],
             }
             outcome["probability"] = shares[contrast.second]
             yield (
@@ -120,6 +124,21 @@ def _single_methods(
                 name,
                 outcome | dict(zip(probability_columns(data.classes), shares, strict=True)),
             )
+
+
+def final_outcome(
+    caller: Caller, tissue: Measured, settings: Calls, chosen: list[int] | None = None
+) -> Row | None:
+    """None for a tissue that the caller cannot read."""
+    # Held-out tissues come from the training population, whatever a later one's prevalence.
+    found = caller.assess(tissue, settings.model_copy(update={"prevalence": None}), chosen)
+    if found.prediction is None:
+        return None
+    outcome: Row = {
+        key: getattr(found, key) for key in ("predicted", "score", "probability", "call")
+    }
+    outcome |= zip(probability_columns(caller.classes), found.prediction.probabilities, strict=True)
+    return outcome | {"log_odds": found.score, "candidates": found.prediction.candidates}
 
 
 def evaluate_split(projection: Projection, split: Split) -> tuple[list[Row], list[Row], Caller]:
@@ -131,19 +150,9 @@ def evaluate_split(projection: Projection, split: Split) -> tuple[list[Row], lis
     )
     caller = fit_caller(projection, development, guard)
     outcomes = list(_single_methods(projection, split, development, test))
-
-    # The held-out tissues come from the training population, whatever a later one's prevalence.
-    calls = config.calls.model_copy(update={"prevalence": None})
     for name, chosen in split.roles["test"].items():
-        found = caller.assess(data.measured[name], calls, chosen)
-        assert found.prediction is not None
-        outcome: Row = {
-            key: getattr(found, key) for key in ("predicted", "score", "probability", "call")
-        }
-        outcome |= zip(
-            probability_columns(data.classes), found.prediction.probabilities, strict=True
-        )
-        outcomes.append(("final", name, outcome | {"candidates": found.prediction.candidates}))
+        if outcome := final_outcome(caller, data.measured[name], config.calls, chosen):
+            outcomes.append(("final", name, outcome))
 
     place = {"repeat": split.repeat, "fold": split.fold, "call": None, "candidates": None}
     rows = [
@@ -151,6 +160,6 @@ def evaluate_split(projection: Projection, split: Split) -> tuple[list[Row], lis
         for method, name, outcome in outcomes
     ]
     rng = np.random.default_rng([config.seed, split.repeat, split.fold])
-    # A random subset of the nuclei has no worst part.
-    pooled_only = caller.search is None or not caller.search.pair_weights.any()
+    # A random subset of the nuclei has no worst part, and no tiles.
+    pooled_only = not (caller.tile_rules or (caller.search and caller.search.pair_weights.any()))
     return rows, _hits_by_size(caller, test, rng) if pooled_only else [], caller

@@ -1,17 +1,36 @@
-"""95% intervals that hold for few groups: a group's tissues count as copies of each other."""
+"""95% intervals that allow for how alike the tissues of one group are."""
 
 import numpy as np
 from scipy.special import betaincinv
+
+from histoclips.classifiers.dependence import (
+    cautious_correlation,
+    effective_count,
+    numbered,
+    ranks_within,
+)
 
 _TAIL = 0.025
 _Z = 1.959964
 _AUC_GRID = np.linspace(0, 1, 2001)
 
 
-def effective_groups(groups: np.ndarray) -> float:
-    """Kish's number: that of the groups if they are of one size, and less if not."""
-    sizes = np.bincount(np.unique(groups, return_inverse=True)[1])
-    return float(sizes.sum() ** 2 / (sizes**2).sum())
+def independent_count(
+    outcomes: np.ndarray | None, losses: np.ndarray, labels: np.ndarray, groups: np.ndarray
+) -> float:
+    """How many independent tissues these are worth. Each argument has an entry for each tissue.
+
+    A few errors say little of how alike a group's are, so how nearly each tissue was missed is
+    asked too, and the more cautious answer counts.
+    """
+    units = numbered(groups, labels)
+    count = effective_count(units, cautious_correlation(ranks_within(losses, labels), units))
+    if outcomes is None:
+        return count
+    units = numbered(groups)
+    if np.ptp(outcomes) == 0:
+        return min(count, effective_count(units, cautious_correlation(losses, units)))
+    return min(count, effective_count(units, cautious_correlation(outcomes, units)))
 
 
 def share_interval(share: float, count: float) -> tuple[float, float]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from histoclips.calling.columns import probability_columns
 from histoclips.classifiers.calibration import INDETERMINATE
-from histoclips.evaluation.intervals import auc_interval, effective_groups, share_interval
+from histoclips.evaluation.intervals import auc_interval, independent_count, share_interval
 
 METRICS = ("accuracy", "auc", "sensitivity", "specificity", "brier", "called", "call_accuracy")
 COLUMNS = (
@@ -16,6 +16,7 @@ COLUMNS = (
     *(f"{metric}_{end}" for metric in METRICS[:5] for end in ("low", "high")),
     *(f"{metric}{end}" for metric in (*METRICS[5:], "coverage") for end in ("", "_low", "_high")),
     "candidates",
+    "auc_within_folds",
 )
 PATIENT_COLUMNS = (
     "patients",
@@ -39,22 +40,44 @@ def _with_interval(name: str, value: float, interval: tuple[float, float]) -> Fi
     return {name: value, f"{name}_low": interval[0], f"{name}_high": interval[1]}
 
 
+def _count(rows: pd.DataFrame, outcomes: pd.Series | None = None) -> float:
+    """A tissue's repeats are one piece of evidence."""
+    _, first, tissues = np.unique(rows["number"], return_index=True, return_inverse=True)
+
+    def by_tissue(values: pd.Series) -> np.ndarray:
+        return np.bincount(tissues, values[rows.index].to_numpy(float)) / np.bincount(tissues)
+
+    labels, groups = (pd.factorize(rows[name].iloc[first])[0] for name in ("label", "group"))
+    averaged = None if outcomes is None else by_tissue(outcomes)
+    return independent_count(averaged, by_tissue(rows["loss"]), labels, groups)
+
+
 def _share(name: str, hits: pd.Series, rows: pd.DataFrame) -> Figures:
     if rows.empty:
         return {}
-    share, count = float(hits[rows.index].mean()), effective_groups(rows["group"].to_numpy())
+    share, count = float(hits[rows.index].mean()), _count(rows, hits)
     return _with_interval(name, share, share_interval(share, count))
+
+
+def _mean_auc(scores: pd.Series, positive: pd.Series, parts: list[pd.Series]) -> float:
+    """Over all pairs of a positive and a negative tissue that lie in the same part."""
+    by_part = positive.groupby(parts)
+    high, low = by_part.sum(), by_part.size() - by_part.sum()
+    wins = (scores.groupby(parts).rank() * positive).groupby(parts).sum() - high * (high + 1) / 2
+    return float(wins.sum() / (high * low).sum()) if (high * low).any() else np.nan
 
 
 def _auc(rows: pd.DataFrame, positive: pd.Series, column: str) -> Figures:
     if positive.all() or not positive.any():
         return {}
-    ranks, by_repeat = rows.groupby("repeat")[column].rank(), positive.groupby(rows["repeat"])
-    high, low = by_repeat.sum(), by_repeat.size() - by_repeat.sum()
-    wins = (ranks * positive).groupby(rows["repeat"]).sum() - high * (high + 1) / 2
-    auc = float((wins / (high * low)).mean())
-    counts = (effective_groups(rows["group"][side].to_numpy()) for side in (positive, ~positive))
-    return _with_interval("auc", auc, auc_interval(auc, *counts))
+    auc = _mean_auc(rows[column], positive, [rows["repeat"]])
+    interval = auc_interval(auc, _count(rows[positive]), _count(rows[~positive]))
+    figures = _with_interval("auc", auc, interval)
+    if "fold" in rows:
+        figures["auc_within_folds"] = _mean_auc(
+            rows[column], positive, [rows["repeat"], rows["fold"]]
+        )
+    return figures
 
 
 def _call_figures(rows: pd.DataFrame) -> Figures:
@@ -72,12 +95,23 @@ def _call_figures(rows: pd.DataFrame) -> Figures:
 
 
 def _ranking_columns(classes: list[str]) -> list[str]:
-    return ["lower_score", "score"] if len(classes) == 2 else probability_columns(classes)
+    return ["lower_odds", "log_odds"] if len(classes) == 2 else probability_columns(classes)
 
 
-def _prepared(predictions: pd.DataFrame, groups: dict[str, str]) -> pd.DataFrame:
+def _prepared(
+    predictions: pd.DataFrame, groups: dict[str, str], classes: list[str]
+) -> pd.DataFrame:
+    """Folds are pooled on the scale of `log_odds`, to which every method's score is calibrated."""
     table = predictions.reset_index(drop=True)
-    return table.assign(group=table["tissue"].map(groups), lower_score=-table["score"])
+    log_odds = table["log_odds"].fillna(table["score"]) if "log_odds" in table else table["score"]
+    truth = table["label"].to_numpy()[:, None] == np.array(classes)
+    return table.assign(
+        group=table["tissue"].map(groups),
+        number=pd.factorize(table["tissue"])[0],
+        loss=((table[probability_columns(classes)] - truth) ** 2).sum(axis=1) / 2,
+        log_odds=log_odds,
+        lower_odds=-log_odds,
+    )
 
 
 def _class_figures(rows: pd.DataFrame, label: str, column: str) -> Figures:
@@ -90,7 +124,7 @@ def _class_figures(rows: pd.DataFrame, label: str, column: str) -> Figures:
 def by_class(
     predictions: pd.DataFrame, groups: dict[str, str], classes: list[str]
 ) -> list[Figures]:
-    rows, table = _prepared(predictions, groups), []
+    rows, table = _prepared(predictions, groups, classes), []
     for label, column in zip(classes, _ranking_columns(classes), strict=True):
         own = rows[rows["label"] == label]
         figures = _class_figures(rows, label, column) | _call_figures(own)
@@ -103,15 +137,13 @@ def summarise(
 ) -> list[Figures]:
     """One row per method. With more than two labels, figures of one label are averaged over all."""
     summary, first = [], int(len(classes) == 2)
-    for method, rows in _prepared(predictions, groups).groupby("method", sort=False):
+    for method, rows in _prepared(predictions, groups, classes).groupby("method", sort=False):
         columns = list(zip(classes, _ranking_columns(classes), strict=True))[first:]
         present = [each for each in columns if first or (rows["label"] == each[0]).any()]
         averaged = pd.DataFrame([_class_figures(rows, *each) for each in present]).mean()
-        truth = rows["label"].to_numpy()[:, None] == np.array(classes)
-        loss = ((rows[probability_columns(classes)] - truth) ** 2).sum(axis=1) / 2
         figures = _share("accuracy", rows["predicted"] == rows["label"], rows) | averaged.to_dict()
         summary.append(
-            {"method": method} | figures | _share("brier", loss, rows) | _call_figures(rows)
+            {"method": method} | figures | _share("brier", rows["loss"], rows) | _call_figures(rows)
         )
     return summary
 
@@ -120,7 +152,7 @@ def curves(predictions: pd.DataFrame, classes: list[str]) -> dict[str, Any]:
     """The confusion matrices, ROC curves and calibration of one method, pooled over repeats."""
     from sklearn.metrics import roc_curve
 
-    rows = _prepared(predictions, {})
+    rows = _prepared(predictions, {}, classes)
     repeats, two = rows["repeat"].nunique(), len(classes) == 2
 
     def counts(column: str, outcomes: list[str]) -> list[list[float]]:

@@ -3,7 +3,6 @@
 Everything but the window rules themselves rests on scores that tissues got while held out.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,47 +10,24 @@ from scipy.special import stdtrit
 from scipy.stats import rankdata
 
 from histoclips.arrays import evenly
-from histoclips.calling.coverage import Coverage
 from histoclips.calling.search import (
     Search,
     expected_peak,
     heights_of,
     places_in,
-    statistics_in_blocks,
 )
 from histoclips.calling.windows import Windows
-from histoclips.classifiers.blend import Blend
-from histoclips.classifiers.calibration import Calibration
-from histoclips.classifiers.guard import Guard
 from histoclips.classifiers.pairs import class_pairs, pair_members
 from histoclips.classifiers.window_rule import WindowRule
 from histoclips.evaluation.detection_limit import Donor, focus_trials
-from histoclips.features.census import Census
+from histoclips.evaluation.scoring import Labelled, Scoring
+from histoclips.evaluation.window_reader import WindowReader
 from histoclips.features.measured import Measured
-from histoclips.features.space import JoinedSpace
 
 _HELD_WINDOWS, _HELD_NUCLEI = 500, 5000  # of a tissue; a slide's are worked out again when needed
 _WORST_SHARES = (0.8, 0.5, 0.0)  # never 1, since the findings explain the pooled score
 _AS_GOOD = 0.005  # in AUC. Among equals the worst part counts most, as it also sees a new focus
 _TRIAL_TISSUES = 40
-
-
-@dataclass(frozen=True)
-class _Reader:
-    space: JoinedSpace
-    guard: Guard
-    least_sharpness: float | None
-
-    def open(self, tissue: Measured) -> tuple[Census, np.ndarray]:
-        census = Census.of(tissue, self.space)
-        assert census is not None
-        return census, Coverage.of(tissue, self.least_sharpness).in_focus(census.places)
-
-    def statistics(self, tissue: Measured) -> tuple[Windows, Iterator[np.ndarray], int]:
-        census, usable = self.open(tissue)
-        windows = Windows.of(census.places, census.pieces, usable)
-        blocks = statistics_in_blocks(census, windows, self.space, self.guard)
-        return windows, blocks, int(usable.sum())
 
 
 @dataclass(frozen=True)
@@ -62,25 +38,26 @@ class _Example:
     windows: Windows | None  # None for such a sample
 
     @classmethod
-    def of(cls, tissue: Measured, reader: _Reader) -> "_Example":
-        windows, blocks, nuclei = reader.statistics(tissue)
+    def of(cls, tissue: Measured, reader: WindowReader) -> "_Example":
+        census, usable = reader.open(tissue)
+        (windows, blocks), nuclei = reader.windows(census, usable), int(usable.sum())
         if nuclei <= _HELD_NUCLEI:
             return cls(tissue, nuclei, np.vstack(list(blocks)), windows)
         step = -(-len(windows) // _HELD_WINDOWS)
         return cls(tissue, nuclei, np.vstack([block[::step].copy() for block in blocks]), None)
 
-    def heights(self, rules: list[WindowRule], reader: _Reader) -> np.ndarray:
+    def heights(self, rules: list[WindowRule], reader: WindowReader) -> np.ndarray:
         windows, blocks = self.windows, iter([self.statistics])
         if windows is None:
-            windows, blocks, _ = reader.statistics(self.tissue)
+            windows, blocks = reader.windows(*reader.open(self.tissue))
         scores = [np.column_stack([rule.scores(block) for rule in rules]) for block in blocks]
         return heights_of(windows, np.vstack(scores))
 
 
-def _rules(examples: list[_Example], ranks: np.ndarray, rows: np.ndarray) -> list[WindowRule]:
-    """For each level: that label or a worse one, against the milder ones."""
-    statistics = [examples[k].statistics for k in np.flatnonzero(rows)]
-    return [WindowRule.fit(statistics, ranks[rows] >= level) for level in range(1, ranks.max() + 1)]
+def _halfway(first: WindowRule, second: WindowRule) -> WindowRule:
+    return WindowRule(
+        (first.weights + second.weights) / 2, (first.intercept + second.intercept) / 2
+    )
 
 
 def _spread(variances: np.ndarray, nuclei: np.ndarray) -> float:
@@ -111,22 +88,26 @@ class FittedSearch:
     def of(
         cls,
         tissues: list[Measured],
-        codes: np.ndarray,
-        groups: np.ndarray,
-        folds: np.ndarray,
+        labelled: Labelled,
         order: list[int],
-        space: JoinedSpace,
-        guard: Guard,
-        least_sharpness: float | None,
+        reader: WindowReader,
         error_level: float,
+        inherited: list[WindowRule] | None = None,
     ) -> "FittedSearch | None":
-        """None where no tissue has parts to tell apart. A fold of -1 is never held out."""
-        reader, ranks = _Reader(space, guard, least_sharpness), np.argsort(order)[codes]
+        """None where no tissue has parts to tell apart. `inherited` rules are a parent model's."""
+        groups, folds, ranks = labelled.groups, labelled.folds, np.argsort(order)[labelled.codes]
         examples = [_Example.of(tissue, reader) for tissue in tissues]
         if all(len(example.statistics) == 1 for example in examples):
             return None
-        final = _rules(examples, ranks, np.ones(len(ranks), bool))
-        by_fold = {fold: _rules(examples, ranks, folds != fold) for fold in set(folds) - {-1}}
+
+        def rules(rows: np.ndarray) -> list[WindowRule]:
+            """For each level: that label or a worse one, against the milder ones."""
+            statistics = [examples[k].statistics for k in np.flatnonzero(rows)]
+            own = [reader.rule(statistics, ranks[rows] >= level) for level in range(1, len(order))]
+            return list(map(_halfway, own, inherited)) if inherited else own
+
+        final = rules(np.ones(len(ranks), bool))
+        by_fold = {fold: rules(folds != fold) for fold in set(folds) - {-1}}
         peaks, variances, warm = (np.empty((len(examples), len(final))) for _ in range(3))
         for k, (example, fold) in enumerate(zip(examples, folds, strict=True)):
             heights = example.heights(by_fold.get(fold, final), reader)
@@ -146,23 +127,22 @@ class FittedSearch:
                 pair = (tissues[k], tissues[hosts[turn % len(hosts)]])
                 trials.append((*pair, by_fold[folds[k]][0]))
         donors = (Donor(*reader.open(a), *reader.open(b), rule) for a, b, rule in trials)
-        sizes, found = focus_trials(donors, space, guard, throughout=bool(throughout))
+        sizes, found = focus_trials(donors, reader, throughout=bool(throughout))
         unweighted = np.zeros((len(class_pairs(len(order))), len(final)))
-        return cls(
-            Search(space, guard, order, final, spreads, bounds, ceilings, unweighted, sizes, found),
-            worst,
+        limits, cut = (spreads, bounds, ceilings), (reader.tile_axes, reader.window)
+        search = Search(
+            reader.space, reader.guard, order, final, *limits, unweighted, sizes, found, *cut
         )
+        return cls(search, worst)
 
-    def joined(
-        self, rules: list[Blend], pooled: Calibration, groups: np.ndarray, unseen: np.ndarray
-    ) -> tuple[list[Blend], Search, Calibration]:
-        """The pooled rules, the search and the calibration of their best mixture."""
-        codes, ranks = pooled.codes, np.argsort(self.search.order)
+    def joined(self, pooled: Scoring, tissues: Labelled) -> tuple[Scoring, Search]:
+        """The pooled rules and the search, weighted and calibrated as their best mixture."""
+        codes, ranks = tissues.codes, np.argsort(self.search.order)
         # A pair is told apart by the level of its worse label.
         pairs = [ranks[list(pair)] for pair in class_pairs(len(ranks))]
         levels = np.array([pair.max() - 1 for pair in pairs])
         signs = np.array([np.sign(second - first) for first, second in pairs])
-        parts = np.stack([pooled.held_out, signs * self.held_out[:, levels]])
+        parts = np.stack([pooled.calibration.held_out, signs * self.held_out[:, levels]])
         members = list(pair_members(codes))
         units = np.column_stack(
             [parts[:, own, k].std(axis=1) for k, (own, _) in enumerate(members)]
@@ -180,17 +160,17 @@ class FittedSearch:
         merits = {share: mean_auc(share) for share in _WORST_SHARES}
         share = next(s for s, merit in merits.items() if merit >= max(merits.values()) - _AS_GOOD)
         if share == 0:
-            return rules, self.search, pooled
+            return pooled, self.search
         # Centred, since the calibration expects even odds near a score of zero.
         middles = np.array([_middle(parts[1, own, k], y) for k, (own, y) in enumerate(members)])
         parts[1] -= middles
         mixed = np.einsum("mp,msp->sp", weights(share), parts)
-        calibration = Calibration.fit(mixed, codes, groups, unseen)
+        calibration = tissues.calibration(mixed)
         of_whole, of_worst = weights(share) * calibration.slopes
         shifts = calibration.intercepts - of_worst * middles
-        blends = [rule.rescaled(*line) for rule, *line in zip(rules, of_whole, shifts, strict=True)]
+        scoring = Scoring(pooled.final.rescaled(of_whole, shifts), {}, calibration)
         pair_weights = (signs * of_worst)[:, None] * np.eye(len(ranks) - 1)[levels]
-        return blends, replace(self.search, pair_weights=pair_weights), calibration
+        return scoring, replace(self.search, pair_weights=pair_weights)
 
 
 def _auc(scores: np.ndarray, second: np.ndarray) -> float:

@@ -21,11 +21,13 @@ def of_all(name: str) -> str:
 
 @dataclass(frozen=True)
 class Census:
-    names: list[str]
+    tissue: Measured
     arrays: dict[str, np.ndarray]  # a slide's stay on disk
     places: np.ndarray
     pieces: np.ndarray
     is_sample: bool  # its rows are those of the measured tissue
+    # For each source of tiles: a row for each tile and a last one for none, and each nucleus's row.
+    tiles: tuple[tuple[np.ndarray, np.ndarray], ...] = ()
 
     @classmethod
     def of(cls, tissue: Measured, space: JoinedSpace) -> "Census | None":
@@ -48,8 +50,9 @@ class Census:
         places = np.asarray(array(PLACES))
         pieces = np.asarray(array(PIECES)) if tissue.has(PIECES) else places[:, 0].astype(int)
         arrays = {name: array(name) for name in (VALUES, *needed)}
-        return cls(tissue.names, arrays, places, pieces, not whole)
+        return cls(tissue, arrays, places, pieces, not whole)
 
-    def part(self, rows: np.ndarray) -> Measured:
+    def part(self, rows: np.ndarray | slice) -> Measured:
         arrays = {name: np.asarray(array[rows]) for name, array in self.arrays.items()}
-        return Measured(self.names, arrays.pop(VALUES), arrays)
+        units = {name: getattr(self.tissue, name) for name in ("position_unit", "position_microns")}
+        return Measured(self.tissue.names, arrays.pop(VALUES), arrays, **units)

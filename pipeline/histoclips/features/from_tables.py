@@ -32,6 +32,15 @@ def _table_arrays(tables: list[FeatureTable], representations: list[str]) -> dic
     return arrays | {PLACES: np.vstack(places)}
 
 
+def _refuse_another_kind(source: Source, table: FeatureTable, first: FeatureTable) -> None:
+    for what, own, usual in (("encoder", table.bag, first.bag), ("unit", table.unit, first.unit)):
+        if own and usual and own != usual:
+            raise InputError(
+                f"{source.path}: its {what} is '{own}', and that of the tissue's first table "
+                f"'{usual}'. Export them alike."
+            )
+
+
 @dataclass(frozen=True)
 class TableMeasurer:
     settings: Table
@@ -39,15 +48,23 @@ class TableMeasurer:
     cap: int
     seed: int
     required: Collection[str] = ()  # the columns of a frozen model
+    microns_per_pixel: float | None = None  # where the sheet gives none
 
     def measure(self, sources: list[Source], tissue: str) -> Measured:
-        measured, tables = Measured(methods=["table"]), []
+        measured = Measured(methods=["table"])
+        tables: list[FeatureTable] = []
         for source in sources:
             try:
-                tables.append(read_feature_table(source, tissue, self.settings, self.required))
+                table = read_feature_table(source, tissue, self.settings, self.required)
+                if tables:
+                    _refuse_another_kind(source, table, tables[0])
             except InputError as error:
                 note_skipped(measured.skipped, source.path.name, str(error))
                 continue
+            tables.append(table)
+            size = source.microns_per_pixel or self.microns_per_pixel
+            measured.bag, measured.position_unit = table.bag, table.unit
+            measured.position_microns = {"µm": 1, "mm": 1000, "px": size}.get(table.unit or "")
             measured.notices += [n for n in tables[-1].notices if n not in measured.notices]
             if cause := tables[-1].lost:
                 note_skipped(measured.skipped, source.path.name, cause)

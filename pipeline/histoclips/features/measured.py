@@ -1,5 +1,6 @@
 """One tissue after measurement, and its file."""
 
+import re
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 
@@ -9,6 +10,11 @@ from histoclips.archives import read_archive, write_archive
 
 PLACES = "places"  # the array of each nucleus's image, x and y; NaN where it has no position
 BLEMISHED = "blemished"  # the array of those that touch a blemish, where any were kept
+
+
+def encoder_key(name: str) -> str:
+    """Without its case, its punctuation, and the hash of its own code that STAMP once appended."""
+    return re.sub(r"-[0-9a-f]{8}$|[\W_]", "", name.casefold())
 
 
 @dataclass
@@ -34,10 +40,14 @@ class Measured:
     quality: dict[str, float] = field(default_factory=dict)
     stored: list[str] = field(default_factory=list)  # the arrays in the file at `path`
     path: Path | None = None
+    encoded: Path | None = None  # the file of its tiles, where there is an encoder
+    bag: str | None = None  # for another tool's embeddings: the encoder that they name, or ""
+    position_unit: str | None = None  # of a table's coordinates, where it states one
+    position_microns: float | None = None  # the length of that unit, where it is known
 
     def save(self, path: Path) -> None:
         document = {each.name: getattr(self, each.name) for each in fields(self)}
-        del document["values"], document["arrays"], document["path"]
+        del document["values"], document["arrays"], document["path"], document["encoded"]
         document["stored"] = list(self.arrays)
         write_archive(path, document, {"values": self.values} | self.arrays, compress=False)
 

@@ -1,12 +1,13 @@
 """The `neighbourhood` representation, measured before any nucleus is left out."""
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from histoclips.cohort.config import Config
-from histoclips.errors import InputError
+from histoclips.errors import InputError, Mismatch
 from histoclips.features.catalogue import Feature
 from histoclips.features.measured import Measured
 from histoclips.features.pattern import (
@@ -58,6 +59,8 @@ def describe_surroundings(window: "Window") -> np.ndarray:
 @dataclass(frozen=True)
 class Neighbourhood(Space):
     centres_only: bool  # as in a table
+    unit: str | None = None  # of its positions; "" if unstated, and None if that was not recorded
+    microns: float | None = None  # the length of that unit
 
     name = "neighbourhood"
 
@@ -81,7 +84,25 @@ class Neighbourhood(Space):
 
     @classmethod
     def fit(cls, tissues: list[Measured], config: Config) -> Self:
-        return cls(config.input == "table")
+        if config.input != "table":
+            return cls(False)
+        units = Counter((t.position_unit or "", t.position_microns) for t in tissues)
+        return cls(True, *units.most_common(1)[0][0])
+
+    def _stretch(self, tissue: Measured) -> float:
+        """From the unit of its positions to that of the training tables."""
+        if self.microns and tissue.position_microns:
+            return tissue.position_microns / self.microns
+        if self.unit in (None, tissue.position_unit or ""):
+            return 1
+        own, usual = (unit or "no stated unit" for unit in (tissue.position_unit, self.unit))
+        convertible = self.microns and tissue.position_unit
+        remedy = "give microns_per_pixel in the sheet" if convertible else "name the columns alike"
+        raise Mismatch(
+            "other_position_unit",
+            f"Its positions are in {own}, and the training tables' in {usual}. Export them in "
+            f"the same unit, or {remedy}.",
+        )
 
     def matrix(self, tissue: Measured) -> np.ndarray:
         if not tissue.has(self.name):
@@ -89,7 +110,9 @@ class Neighbourhood(Space):
                 "The table lacks the nuclei's positions, which 'neighbourhood' needs. Export "
                 "columns such as 'Centroid X' and 'Centroid Y' too."
             )
-        return tissue.array(self.name)
+        if (stretch := self._stretch(tissue)) == 1:
+            return tissue.array(self.name)
+        return tissue.array(self.name) * stretch ** np.array([f.length_power for f in SPACING])
 
     def features(self) -> list[Feature]:
         # A table's positions are in a unit of its own.

@@ -38,6 +38,9 @@ def chosen_names(config: Config, tissues: list[Measured]) -> list[str]:
     """Settles `auto`, by what the tissues hold and never by their labels."""
     if config.representation not in ("auto", ["auto"]):
         return wanted_names(config)
-    if max(len(tissue.names) for tissue in tissues) > WIDE_TABLE:
+    widest, bags = max(len(t.names) for t in tissues), all(t.bag is not None for t in tissues)
+    if bags and widest <= config.pca.components:
+        return [NamedFeatures.name]
+    if bags or widest > WIDE_TABLE:
         return [PrincipalComponents.name]
     return _AUTOMATIC if all(t.has(Neighbourhood.name) for t in tissues) else [NamedFeatures.name]

@@ -61,8 +61,17 @@ class Space:
 
 
 @dataclass(frozen=True)
+class Centring:
+    """By feature: what brings another laboratory's values to those of the training one."""
+
+    factors: np.ndarray
+    shifts: np.ndarray
+
+
+@dataclass(frozen=True)
 class JoinedSpace:
     parts: dict[str, Space]
+    centring: Centring | None = None
 
     @cached_property
     def features(self) -> list[Feature]:
@@ -89,4 +98,6 @@ class JoinedSpace:
         rows = np.flatnonzero(~np.isnan(values).any(axis=1))
         values, logged = values[rows], [feature.skewed for feature in self.features]
         values[:, logged] = np.log(np.maximum(values[:, logged], _LOG_FLOOR))
+        if self.centring:
+            values = values * self.centring.factors + self.centring.shifts
         return values, rows

@@ -56,7 +56,7 @@ class Explanation:
         pulls = np.repeat(found.log_odds[:, None], sets.sizes[0], axis=1)
         for k, classes in enumerate(class_pairs(len(caller.classes))):
             if found.contrast.second in classes:
-                pulls[k] = caller.rules[k].pulls(sets) + found.worst_part[k]
+                pulls[k] = caller.rules[k].pulls(sets) + found.beside_nuclei[k]
         resampled = model.resampled_log_odds(caller, found, pulls)
         probabilities = caller.calibration.probabilities(resampled, shares)
         points = caller.quality.scaling.points(found.nuclei.vectors)

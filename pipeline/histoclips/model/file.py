@@ -18,21 +18,26 @@ from histoclips.calling.origin import Origin
 from histoclips.calling.quality import QualityReference
 from histoclips.calling.regions import RegionReference
 from histoclips.calling.search import Search
+from histoclips.calling.tile_rules import TileReference, TileRule
 from histoclips.calling.typical import TypicalTissue
 from histoclips.classifiers.blend import Blend
 from histoclips.classifiers.calibration import Calibration
 from histoclips.classifiers.guard import Guard
+from histoclips.classifiers.mean_rule import MeanRule
 from histoclips.classifiers.quadratic import QuadraticRule
 from histoclips.classifiers.scaling import Scaling
 from histoclips.classifiers.tissue_rule import LogCovariance, TissueRule
 from histoclips.classifiers.window_rule import WindowRule
 from histoclips.cohort.limits import checked_members
 from histoclips.errors import InputError
+from histoclips.features.encoders.record import EncoderRecord, Preprocessing
 from histoclips.features.representations import REPRESENTATIONS
-from histoclips.features.space import JoinedSpace
+from histoclips.features.space import Centring, JoinedSpace
+from histoclips.features.tile_axes import TileAxes
 from histoclips.files import to_json
 from histoclips.model.format1.parts import PARTS as FIRST_PARTS
-from histoclips.model.frozen import FrozenModel
+from histoclips.model.format1.parts import FirstLogCovariance
+from histoclips.model.frozen import FrozenModel, Parent
 from histoclips.model.record import TrainingRecord
 from histoclips.slides.scale import Scale
 
@@ -45,6 +50,8 @@ _PARTS: dict[str, Any] = {
     "model": FrozenModel,
     "training": TrainingRecord,
     "scale": Scale,
+    "encoder": EncoderRecord,
+    "preprocessing": Preprocessing,
     "caller": Caller,
     "space": JoinedSpace,
     **REPRESENTATIONS,
@@ -53,6 +60,13 @@ _PARTS: dict[str, Any] = {
     "regions": RegionReference,
     "search": Search,
     "window_rule": WindowRule,
+    "tile_rule": TileRule,
+    "mean_rule": MeanRule,
+    "tile_reference": TileReference,
+    "tile_axes": TileAxes,
+    "centring": Centring,
+    "parent": Parent,
+    "first_log_covariance": FirstLogCovariance,  # in a model that was adapted from format 1
     "blend": Blend,
     "quadratic_rule": QuadraticRule,
     "tissue_rule": TissueRule,

@@ -10,6 +10,7 @@ from histoclips import __version__
 from histoclips.calling.assessment import Prediction
 from histoclips.calling.caller import Caller
 from histoclips.cohort.checksums import file_record
+from histoclips.features.encoders.record import EncoderRecord
 from histoclips.model.record import TrainingRecord
 from histoclips.nuclei.segmenters import segmenter_class
 from histoclips.slides.scale import Scale
@@ -26,6 +27,16 @@ def current_versions(scale: Scale | None) -> dict[str, str]:
 
 
 @dataclass(frozen=True)
+class Parent:
+    """The model that another was adapted from."""
+
+    id: str
+    tissues: int  # that it was trained on, or in its turn adapted on
+    performance: dict[str, Any]  # on the tissues that it was then adapted on
+    parent: "Parent | None" = None
+
+
+@dataclass(frozen=True)
 class FrozenModel:
     caller: Caller
     settings: dict[str, Any]  # the training configuration, without its paths
@@ -34,6 +45,8 @@ class FrozenModel:
     performance: dict[str, Any]  # the held-out figures of `final`
     versions: dict[str, str]
     id: str = ""  # a hash of the content, set when the file is written
+    encoder: EncoderRecord | None = None
+    parent: Parent | None = None
 
     @property
     def segmenter(self) -> str | None:

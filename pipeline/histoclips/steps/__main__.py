@@ -26,7 +26,7 @@ from histoclips.threads import hold_threads
 if TYPE_CHECKING:
     from histoclips.steps.workspace import Workspace
 
-_DECODING_STEPS = ("survey", "nuclei", "report")
+_DECODING_STEPS = ("survey", "nuclei", "encode", "report")
 
 
 def _peak_megabytes() -> float:

@@ -40,7 +40,9 @@ def run(
     record = TrainingRecord.of(tissues, dataset.classes, group_by, groups)
     final = read_json(performance)["summary"][-1] | {"left_out": len(dataset.unusable)}
     versions = current_versions(store.scale)
-    frozen = FrozenModel(caller, job.config.settings(), store.scale, record, final, versions)
+    frozen = FrozenModel(
+        caller, job.config.settings(), store.scale, record, final, versions, encoder=job.encoder
+    )
 
     workspace.confirm_run()
     write_csv(coefficients, COEFFICIENT_COLUMNS, coefficient_rows(caller))

@@ -5,8 +5,10 @@ from pathlib import Path
 
 from histoclips import layout
 from histoclips.cohort.checksums import Fingerprint
-from histoclips.cohort.config import Config, Segmentation, Simulations, Table
+from histoclips.cohort.config import Config, Encoder, Segmentation, Simulations, Table
 from histoclips.cohort.tissues import Source, Tissue
+from histoclips.features.encoders.record import EncoderRecord
+from histoclips.features.encoders.weights import Weights
 from histoclips.slides.scale import Scale
 
 
@@ -28,6 +30,7 @@ class PlannedTissue:
     inputs: list[Fingerprint]
     segmented: str
     measured: str
+    encoded: str = ""  # empty without an encoder
     page: str = ""
     outlines: str = ""  # without scores, for a run that stops at `features`
 
@@ -77,6 +80,21 @@ class NucleiJob:
 
 
 @dataclass(frozen=True)
+class Encoding:
+    record: EncoderRecord
+    weights: Weights
+    files: list[Fingerprint]
+    settings: Encoder
+    channel: int | None
+
+
+@dataclass(frozen=True)
+class EncodeJob:
+    encoding: Encoding
+    tissues: list[PlannedTissue]
+
+
+@dataclass(frozen=True)
 class OutlinesJob:
     place: str
     tissues: list[PlannedTissue]
@@ -90,6 +108,7 @@ class TrainingTissue:
     patient: str
     measured: str
     missing: dict[str, str]
+    encoded: str = ""
 
 
 @dataclass(frozen=True)
@@ -102,6 +121,7 @@ class TrainingJob:
     config: Config
     classes: list[str]
     splits: tuple[int, int] = (0, 0)  # the range that an evaluation job takes
+    encoder: EncoderRecord | None = None
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,10 @@ def _keep(found: Segmented | Measured, planned: PlannedTissue, path: Path) -> No
 def _from_tables(settings: Measuring, planned: PlannedTissue, store: NucleiStore) -> None:
     assert settings.table is not None
     sample = settings.segmentation.max_nuclei, settings.segmentation.seed
-    measurer = TableMeasurer(settings.table, settings.representations, *sample, settings.required)
+    size = settings.segmentation.microns_per_pixel
+    measurer = TableMeasurer(
+        settings.table, settings.representations, *sample, settings.required, size
+    )
     measured = measurer.measure(planned.tissue.sources, planned.tissue.name)
     _keep(measured, planned, store.measured(planned.measured))
 

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from histoclips.calling.caller import Caller
 from histoclips.cohort.config import Config
-from histoclips.features.measured import Measured
 from histoclips.files import read_json, to_json, write_text
 from histoclips.model.file import load_model, load_part
 from histoclips.model.frozen import FrozenModel
@@ -52,8 +51,7 @@ class _Writer:
 
     def _case(self, planned: PlannedTissue, judge: _Judge) -> Case:
         tissue, model, batch = planned.tissue, self.model, self.settings.batch
-        measured = Measured.load(self.store.measured(planned.measured))
-        measured.skipped |= tissue.missing
+        measured = self.store.load(planned.measured, planned.encoded, tissue.missing)
         segmented = Segmented.load(self.store.segmented(planned.segmented)) if model.scale else None
         config = Config.from_settings(model.settings)
         prevalence = self.settings.prevalence or config.calls.prevalence

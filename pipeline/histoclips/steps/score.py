@@ -72,7 +72,7 @@ def run(
     written = (row | {"candidates": ";".join(row["candidates"] or [])} for row in rows)
     write_csv(
         predictions,
-        [*columns.HELD_OUT, "candidates", *columns.probability_columns(classes)],
+        [*columns.HELD_OUT, "candidates", *columns.probability_columns(classes), "log_odds"],
         written,
     )
     write_csv(summary, metrics.COLUMNS, figures["summary"])

@@ -6,12 +6,13 @@ names a record of those files, written after them and removed before them.
 
 import hashlib
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 from histoclips import layout
+from histoclips.features.measured import Measured
 from histoclips.files import plain, read_json, to_json, typed, write_text
 from histoclips.slides.scale import Scale
 
@@ -73,3 +74,19 @@ class NucleiStore:
 
     def measured(self, name: str) -> Path:
         return self.results / layout.MEASURED / self.file_name(name)
+
+    def encoded(self, name: str) -> Path:
+        return self.results / layout.ENCODED / self.file_name(name)
+
+    def load(
+        self,
+        measured: str,
+        encoded: str,
+        missing: dict[str, str],
+        read: Callable[[Path], Measured] = Measured.load,
+    ) -> Measured:
+        """With its tiles, and with the files that were missing in this run."""
+        tissue = read(self.measured(measured))
+        tissue.skipped |= missing
+        tissue.encoded = self.encoded(encoded) if encoded else None
+        return tissue

@@ -19,14 +19,12 @@ def load_cohort(cohort: Path) -> list[TrainingTissue]:
 
 def load_measured(cohort: Path, store: NucleiStore) -> list[tuple[Member, Measured]]:
     tissues = load_cohort(cohort)
-    files = [store.measured(tissue.measured) for tissue in tissues]
-    held = sum(file.stat().st_size for file in files) <= _HELD_BYTES
-    loaded = []
-    for tissue, file in zip(tissues, files, strict=True):
-        measured = Measured.load(file) if held else StoredMeasured(file)
-        measured.skipped |= tissue.missing
-        loaded.append((Member(tissue.name, tissue.label, tissue.group), measured))
-    return loaded
+    held = sum(store.measured(t.measured).stat().st_size for t in tissues) <= _HELD_BYTES
+    read = Measured.load if held else StoredMeasured
+    return [
+        (Member(t.name, t.label, t.group), store.load(t.measured, t.encoded, t.missing, read))
+        for t in tissues
+    ]
 
 
 def load_dataset(job: TrainingJob, cohort: Path, store: NucleiStore) -> Dataset:

@@ -39,7 +39,8 @@ def clear_due(planner: Planner, running: set[str]) -> None:
                 remove(partial)
     forced = [planned_tissue(recipe) for recipe in planner.forced if recipe.step == "nuclei"]
     redone = {name for each in forced for name in (each.segmented, each.measured)}
-    for folder in (layout.SEGMENTED, layout.MEASURED):
+    redone |= {recipe.name for recipe in planner.forced if recipe.step == "encode"}
+    for folder in layout.STORES:
         for name in listed(results / folder):
             if NucleiStore.name_in(name) in redone:
                 remove(results / folder / name)
@@ -51,9 +52,8 @@ def clear_unnamed(planner: Planner) -> None:
     store, results = planner.nuclei_store(), planner.results
     if store is None or not all(each.tissue.sources for each in tissues):
         return
-    segmented = {f"{layout.SEGMENTED}/{store.file_name(each.segmented)}" for each in tissues}
-    measured = {f"{layout.MEASURED}/{store.file_name(each.measured)}" for each in tissues}
-    _clear_folder(results, layout.SEGMENTED, segmented)
-    _clear_folder(results, layout.MEASURED, measured)
+    used = [(each.segmented, each.measured, each.encoded) for each in tissues]
+    for folder, names in zip(layout.STORES, zip(*used, strict=True), strict=False):
+        _clear_folder(results, folder, {f"{folder}/{store.file_name(name)}" for name in names})
     batches = {f"work/{place}".rstrip("/") for place in planner.plan.keys}
     _clear_folder(results, "work/batches", batches)

@@ -36,6 +36,8 @@ class Plan:
     training_megabytes: float  # each tissue counts up to its cap's worth
     parts: list[str]  # the evaluation's jobs
     simulations: list[str]
+    encoder_megabytes: float = 0
+    gpus: int = 0  # for each of the encoder's jobs
     due: list[str] = field(default_factory=list)  # the outputs of whole jobs that must run
     shares: dict[str, Share] = field(default_factory=dict)  # only of work that is due, by `done`
     # As a module it leaves the working directory alone, and puts `root` before every path.

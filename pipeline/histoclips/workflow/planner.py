@@ -20,7 +20,7 @@ from histoclips.workflow.request import Request
 from histoclips.workflow.shares import SLIDE_SECONDS, divide, megabytes, seconds_of
 from histoclips.workflow.terminal import show_lines
 
-SHARED_STEPS = ("nuclei", "report", "outlines")
+SHARED_STEPS = ("nuclei", "encode", "report", "outlines")
 _CLUSTER_THREADS = 4  # for a slide: few enough to find room in the queue
 _CAPPED_MEGABYTES = 5  # of images, beyond which a tissue has reached its cap on nuclei
 
@@ -64,6 +64,9 @@ class Planner:
             [recipe.part for recipe in self.of_step("evaluate")],
             [recipe.part for recipe in self.of_step("simulate")],
         )
+        if encoding := self.recipes.encoding:
+            self.plan.encoder_megabytes = sum(file.size for file in encoding.files) / 1e6
+            self.plan.gpus = int(encoding.settings.device == "cuda")
 
     def of_step(self, step: str) -> list[Recipe]:
         return [recipe for recipe in self.recipes.listed if recipe.step == step]
@@ -77,11 +80,11 @@ class Planner:
 
     def _find_due(self, steps: set[str], files: set[str]) -> None:
         store = self.nuclei_store()
-        segmented, measured = (
-            set(listed(self.results / f)) for f in (layout.SEGMENTED, layout.MEASURED)
-        )
+        segmented, measured, encoded = (set(listed(self.results / f)) for f in layout.STORES)
 
         def stands(recipe: Recipe) -> bool:
+            if recipe.step == "encode":
+                return store is not None and store.file_name(recipe.name) in encoded
             if recipe.step != "nuclei":
                 return self.records.stands(recipe.name)
             if store is None or store.file_name(recipe.name) not in measured:
@@ -89,6 +92,7 @@ class Planner:
             return not store.scale or store.file_name(planned_tissue(recipe).segmented) in segmented
 
         steps = steps | {"nuclei"} if "survey" in steps else steps
+        steps = steps | {"encode"} if "nuclei" in steps else steps
         self.due, self.forced = set(), set()
         for recipe in self.recipes.listed:
             if recipe.step in steps or not files.isdisjoint(recipe.outputs):
@@ -103,32 +107,40 @@ class Planner:
         makes = (recipe.name, recipe.outputs) if recipe else (None, [])
         write_text(self.results / path, to_json(jobs.Description(self._run, job, *makes)))
 
+    def _share_job(self, step: str, place: str, tissues: list[jobs.PlannedTissue]) -> object:
+        if step == "encode" and self.recipes.encoding:
+            return jobs.EncodeJob(self.recipes.encoding, tissues)
+        return {
+            "nuclei": jobs.NucleiJob(self.recipes.measuring, tissues),
+            "report": jobs.ReportJob(self.recipes.reporting[place], tissues),
+            "outlines": jobs.OutlinesJob(place, tissues),
+        }[step]
+
     def _share_out(
         self, step: str, place: str, measured_by: dict[str, str], cores: int | None
     ) -> None:
         due = [planned_tissue(r) for r in self.of_step(step) if r in self.due and r.place == place]
-        seconds = seconds_of(due, self.request.config.input, segmenting=step == "nuclei")
+        seconds = seconds_of(
+            due, self.request.config.input, segmenting=step in ("nuclei", "encode")
+        )
         slides = sum(each > SLIDE_SECONDS for each in seconds)
         for number, rows in enumerate(divide(seconds, cores or 1), 1):
             part, own, threads = str(number), [due[row] for row in rows], 1
             if number <= slides and self.request.config.input == "fields":
                 threads = max(cores // slides, 1) if cores else _CLUSTER_THREADS
-            job = {
-                "nuclei": jobs.NucleiJob(self.recipes.measuring, own),
-                "report": jobs.ReportJob(self.recipes.reporting[place], own),
-                "outlines": jobs.OutlinesJob(place, own),
-            }[step]
-            self._describe(layout.job(step, place, part), job)
+            self._describe(layout.job(step, place, part), self._share_job(step, place, own))
             # Snakemake would take braces for a wildcard. The job's description holds every file.
             files = dict.fromkeys(str(file.path) for each in own for file in each.inputs)
-            after = {measured_by[each.measured] for each in own if each.measured in measured_by}
+            read = [each.measured for each in own] + [e.encoded for e in own if step == "report"]
+            after = {measured_by[name] for name in read if name in measured_by}
             keys, largest = [each.tissue.key for each in own], max(map(megabytes, own))
             files_shown = [file for file in files if "{" not in file]
             cost = largest, sum(seconds[row] for row in rows), threads
             share = Share(step, place, part, keys, files_shown, *cost, sorted(after))
             self.plan.shares[share.done] = share
-            if step == "nuclei":
-                measured_by |= dict.fromkeys((each.measured for each in own), share.done)
+            if step in ("nuclei", "encode"):
+                made = (each.measured if step == "nuclei" else each.encoded for each in own)
+                measured_by |= dict.fromkeys(made, share.done)
 
     def schedule(self, forced_steps: set[str], forced_files: set[str], cores: int | None) -> None:
         """Write this run's jobs and its plan. `cores` is None on a cluster."""

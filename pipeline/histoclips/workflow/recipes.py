@@ -3,6 +3,7 @@
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 from histoclips import __version__, layout
@@ -14,6 +15,7 @@ from histoclips.paper.settings import all_settings
 from histoclips.stages import STAGE_VERSIONS
 from histoclips.steps import jobs
 from histoclips.steps.store import Records, name_of
+from histoclips.workflow.encoding import encoding_of
 from histoclips.workflow.inputs import Inputs, portable
 from histoclips.workflow.request import Request
 from histoclips.workflow.results_folder import batch_places
@@ -50,7 +52,11 @@ class Recipes:
         self.reporting: dict[str, jobs.Reporting] = {}
         self.survey: Recipe | None = None
         self.cohort: jobs.TrainingCohort | None = None
-        self._nuclei: dict[str, Recipe] = {}
+        self._stored: dict[str, Recipe] = {}  # nuclei and tiles, which tissues may share
+        self.encoding: jobs.Encoding | None = None
+        if request.weights:
+            frozen = request.model.encoder if request.model else None
+            self.encoding = encoding_of(self.config, request.weights, frozen)
         self.measuring = jobs.Measuring(
             self.config.segmentation,
             self.config.input == "nuclei",
@@ -97,11 +103,25 @@ class Recipes:
             segmented = name_of(self._segmenting, list(map(self.inputs.content, tissue.sources)))
             measured = name_of(self._measuring, segmented, None if self.images else tissue.name)
             files = self.inputs.of(tissue.sources)
-            planned.append(jobs.PlannedTissue(tissue, files, segmented, measured))
-            if measured not in self._nuclei:
-                self._nuclei[measured] = Recipe("nuclei", measured, planned[-1], place=place)
-                self.listed.append(self._nuclei[measured])
+            encoded = name_of(self._embedding, segmented) if self.encoding else ""
+            planned.append(jobs.PlannedTissue(tissue, files, segmented, measured, encoded))
+            needs: list[Recipe] = []
+            for step, name in (("nuclei", measured), ("encode", encoded)):
+                if name and name not in self._stored:
+                    self._stored[name] = Recipe(step, name, planned[-1], [], needs, place)
+                    self.listed.append(self._stored[name])
+                needs = [self._stored[measured]]
         return planned
+
+    @cached_property
+    def _embedding(self) -> str:
+        """What the weights are called, and where they lie, makes no difference to it."""
+        assert self.encoding is not None
+        unnamed = replace(self.encoding.record, name="", revision=None)
+        return name_of(STAGE_VERSIONS["encode"], unnamed)
+
+    def _stored_for(self, tissue: jobs.PlannedTissue | jobs.TrainingTissue) -> list[Recipe]:
+        return [self._stored[name] for name in (tissue.measured, tissue.encoded) if name]
 
     def _surveyed(self, cohort: Cohort) -> Recipe:
         """The one exception to the rule: it keeps its name while nearly the same images remain."""
@@ -137,13 +157,19 @@ class Recipes:
     def _training(self, cohort: Cohort, planned: list[jobs.PlannedTissue]) -> Recipe:
         members = [
             jobs.TrainingTissue(
-                t.name, t.label, group, t.columns.get("patient", ""), each.measured, t.missing
+                t.name,
+                t.label,
+                group,
+                t.columns.get("patient", ""),
+                each.measured,
+                t.missing,
+                each.encoded,
             )
             for each, group in zip(planned, self.request.groups, strict=True)
             for t in [each.tissue]
         ]
         self.cohort = jobs.TrainingCohort(sorted(members, key=lambda member: member.name))
-        needs = [self._nuclei[member.measured] for member in self.cohort.tissues]
+        needs = [each for member in self.cohort.tissues for each in self._stored_for(member)]
         if self.images:
             self.survey = self._surveyed(replace(cohort, tissues=[p.tissue for p in planned]))
             needs.append(self.survey)
@@ -160,7 +186,9 @@ class Recipes:
         score = self._add(
             "score", held_out, tables, self._evaluations(held_out, split, len(members))
         )
-        final = jobs.TrainingJob(config, classes)
+        final = jobs.TrainingJob(
+            config, classes, encoder=self.encoding.record if self.encoding else None
+        )
         return self._add("fit", final, [layout.MODEL, layout.COEFFICIENTS], [score])
 
     def _adoption(self) -> Recipe:
@@ -183,12 +211,11 @@ class Recipes:
         scale = self.survey.name if self.survey else model.name
         pages = []
         for planned in tissues:
-            tissue, nuclei = planned.tissue, self._nuclei[planned.measured]
+            tissue, nuclei = planned.tissue, self._stored[planned.measured]
             row = tissue.name, tissue.label, tissue.columns, tissue.missing
             own = replace(planned, page=name_of(shared, planned.measured, row))
-            pages.append(
-                Recipe("report", own.page, own, own.page_files(place), [nuclei, model], place)
-            )
+            needs = [*self._stored_for(planned), model]
+            pages.append(Recipe("report", own.page, own, own.page_files(place), needs, place))
             if self.config.input == "fields":
                 folder = own.outline_folder(place)
                 name = name_of(STAGE_VERSIONS["outlines"], planned.segmented, scale, folder)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from histoclips.classifiers.calibration import prevalence_shares
 from histoclips.cohort import paths
-from histoclips.cohort.config import Config
+from histoclips.cohort.config import Config, Encoder
 from histoclips.cohort.discovery import read_cohort
 from histoclips.cohort.groups import settle_groups
 from histoclips.cohort.labels import match_labels, settle_labels
@@ -16,9 +16,11 @@ from histoclips.cohort.tissues import Cohort, Source, fold
 from histoclips.crashes import supervised
 from histoclips.errors import InputError, MachineError, Problems, listing
 from histoclips.evaluation.splits import Member, make_splits
+from histoclips.features.encoders.weights import Weights
 from histoclips.features.representations import wanted_names
 from histoclips.formats.extras import absent_library, missing_extra
 from histoclips.nuclei.segmenters import segmenter_name
+from histoclips.workflow.encoding import frozen_settings, settle_weights
 from histoclips.workflow.input_kind import settle_input
 from histoclips.workflow.results_folder import check_results_folder
 
@@ -38,6 +40,7 @@ class Request:
     model: "FrozenModel | None" = None
     model_path: Path | None = None
     prevalence: float | dict[str, float] | None = None
+    weights: Weights | None = None  # of the encoder
 
     @property
     def command(self) -> str:
@@ -165,6 +168,8 @@ def training_request(config: Config, problems: Problems) -> Request:
             request.batches[name] = _read_batch(request, origin)
     with problems.collect():
         request.check_results()
+    with problems.collect():
+        request.weights = settle_weights(config)
     return request
 
 
@@ -175,6 +180,7 @@ def classify_request(
     *,
     strict: bool,
     prevalence: float | dict[str, float] | None,
+    encoder: Encoder | None = None,
 ) -> Request:
     from histoclips.model.file import load_model
 
@@ -186,4 +192,6 @@ def classify_request(
     origin = paths.resolve(str(samples), Path.cwd())
     request.batches[origin.name] = _read_batch(request, origin)
     request.check_results()
+    config.encoder = frozen_settings(model.encoder, encoder or Encoder(), model_path)
+    request.weights = settle_weights(config)
     return request

@@ -1,5 +1,6 @@
 """Text, spreadsheet, Parquet and HDF5 tables behind one interface."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import takewhile
 from pathlib import Path
@@ -17,9 +18,19 @@ from histoclips.formats.images.reading import decoding
 
 _SUMMARIES = {"total", "grand total", "sum", "mean", "average", "median", "sd", "min", "max"}
 _EMBEDDINGS = ("features", "feats")  # CLAM's and Trident's name, and STAMP's
+_ENCODER_ATTRIBUTES = ("encoder", "extractor")  # Trident's, and STAMP's
+_LONGEST_NAME = 200
 _FEWEST_NUMBERED = 3
 _SNIFFED_ROWS = 500
 _NUCLEI = {"nuclei", "nucleus", "nuclear"}
+
+
+@dataclass(frozen=True)
+class Bag:
+    """What a file of embeddings says of them. Either may be empty."""
+
+    encoder: str
+    unit: str  # of its coordinates
 
 
 @dataclass
@@ -30,6 +41,7 @@ class TextCells:
         self.header, self.notices = self.table.header, self.table.notices
         self.lost = self.table.lost
         self.index: list[str] = []
+        self.bag: Bag | None = None
 
     def __len__(self) -> int:
         return len(self.table.rows)
@@ -57,6 +69,7 @@ class ArrayCells:
     notices: list[str] = field(default_factory=list)
     index: list[str] = field(default_factory=list)  # the columns that only name the rows
     lost: str | None = None
+    bag: Bag | None = None
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
@@ -161,6 +174,12 @@ def _parquet_cells(path: Path) -> ArrayCells:
     return cells
 
 
+def _stated(names: tuple[str, ...], *holders: Mapping[str, object]) -> str:
+    values = (holder[name] for holder in holders for name in names if name in holder)
+    texts = (x.decode(errors="replace") if isinstance(x, bytes) else x for x in values)
+    return next((text.strip()[:_LONGEST_NAME] for text in texts if isinstance(text, str)), "")
+
+
 def _hdf5_cells(path: Path) -> ArrayCells:
     h5py = optional("h5py", path)
     with h5py.File(path, "r") as file:
@@ -181,6 +200,8 @@ def _hdf5_cells(path: Path) -> ArrayCells:
         refuse_many_cells(path, arrays[name].size)
         columns = list(arrays[name][()].T)
         cells = ArrayCells(path, [str(k) for k in range(len(columns))], columns)
+        encoder = _stated(_ENCODER_ATTRIBUTES, arrays[name].attrs, file.attrs)
+        cells.bag = Bag(encoder, _stated(("unit",), file.attrs))
         if "coords" in arrays and arrays["coords"].shape == (len(cells), 2):
             cells.header += ["x", "y"]
             cells.columns += list(arrays["coords"][()].T)

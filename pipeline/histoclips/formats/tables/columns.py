@@ -47,6 +47,7 @@ _POSITION_WORDS = {
     *("centroid", "center", "centre", "location", "position", "pos", "coord", "coords", "nucleus"),
     *("nuclei", "cell", "area", "shape", "µm", "um", "px", "global", "local"),
 }
+_UNITS = {"µm": "µm", "um": "µm", "microns": "µm", "mm": "mm", "px": "px", "pixels": "px"}
 _AXES = {
     "x": "x",
     "xm": "x",
@@ -127,3 +128,8 @@ def centre_columns(names: list[str]) -> tuple[int, int] | None:
         if len(axes) == 1 and set(rest) <= _POSITION_WORDS:
             found.setdefault(rest, {}).setdefault(axes[0], index)
     return next(((pair["x"], pair["y"]) for pair in found.values() if len(pair) == 2), None)
+
+
+def position_unit(name: str) -> str | None:
+    """The one that a column's name states."""
+    return next((_UNITS[word] for word in _words(name) if word in _UNITS), None)

@@ -10,7 +10,7 @@ from histoclips.cohort.tabular import column_key
 from histoclips.cohort.tissues import Source
 from histoclips.errors import InputError, listing
 from histoclips.formats.tables.cells import read_cells
-from histoclips.formats.tables.columns import bookkeeping_among, centre_columns
+from histoclips.formats.tables.columns import bookkeeping_among, centre_columns, position_unit
 from histoclips.formats.tables.rows import image_of_each_row, keep_own_nuclei
 
 _SHORTEST_COUNT = 10  # rows; a column that counts up over so many is an index, whatever its name
@@ -26,6 +26,8 @@ class FeatureTable:
     centres: np.ndarray | None  # (x, y)
     notices: list[str]
     lost: str | None = None  # a sign that the file has, or had, more rows than these
+    bag: str | None = None  # for embeddings: the encoder that they name, or ""
+    unit: str | None = None  # of the centres
 
 
 def _counts_up(column: np.ndarray, first: bool) -> bool:
@@ -78,4 +80,6 @@ def read_feature_table(
         )
     centres = numbers[:, -2:] if len(centre) == 2 else None
     images = image_of_each_row(cells)
-    return FeatureTable(names, numbers[:, kept], images, centres, cells.notices, cells.lost)
+    unit = position_unit(cells.bag.unit if cells.bag else cells.header[centre[0]] if centre else "")
+    described = cells.notices, cells.lost, cells.bag.encoder if cells.bag else None, unit
+    return FeatureTable(names, numbers[:, kept], images, centres, *described)

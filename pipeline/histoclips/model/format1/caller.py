@@ -11,6 +11,7 @@ from histoclips.calling.flags import Flag
 from histoclips.calling.origin import Origin, sources_in_words
 from histoclips.calling.scored_nuclei import Nuclei
 from histoclips.calling.search import Scan
+from histoclips.calling.tile_rules import TileSets
 from histoclips.classifiers.calibration import INDETERMINATE
 from histoclips.cohort.config import Calls
 from histoclips.features.measured import BLEMISHED, Measured
@@ -47,8 +48,9 @@ class FirstCaller(Caller):
         settings: Calls,
         flags: list[Flag],
         scan: Scan | None,
+        tiles: TileSets,
     ) -> Assessment:
-        assess = partial(super()._assess_nuclei, scan=scan)
+        assess = partial(super()._assess_nuclei, scan=scan, tiles=tiles)
         if not tissue.has(BLEMISHED) or (blemished := tissue.array(BLEMISHED)[nuclei.rows]).all():
             return assess(tissue, nuclei, settings, flags)
         others = _without(nuclei, blemished)

@@ -1,0 +1,92 @@
+"""What a tissue's tiles add to its score, and how they compare with the training tiles."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from histoclips.arrays import evenly
+from histoclips.calling.coverage import Coverage
+from histoclips.calling.flags import Flag
+from histoclips.classifiers.mean_rule import MeanRule
+from histoclips.features.measured import Measured
+from histoclips.features.sources import SOURCES
+from histoclips.features.tile_axes import TileAxes
+from histoclips.features.tiles import Tiles
+
+_COMPARED_TILES = 200
+
+
+@dataclass(frozen=True)
+class TileRule:
+    """Its scores add to the log-odds of each pair."""
+
+    source: str
+    rule: MeanRule
+
+
+@dataclass(frozen=True)
+class TileReference:
+    """Of one source, whether or not it has earned a share of the score."""
+
+    columns: list[str]
+    share: float
+    axes: TileAxes
+    strangest: float  # what held-out tissues hardly ever pass
+    fewest: int  # tiles, likewise
+
+
+def read_tiles(source: str, columns: list[str], tissue: Measured, coverage: Coverage) -> Tiles:
+    """Those in blurred places weigh nothing."""
+    tiles = SOURCES[source].read(tissue, columns)
+    if len(tiles) and coverage.blurred.any():
+        tiles.weights[~coverage.in_focus(tiles.places)] = 0
+    return tiles
+
+
+def strangeness(axes: TileAxes, embeddings: np.ndarray) -> float:
+    return float(np.median(axes.strangeness(embeddings)))
+
+
+@dataclass(frozen=True)
+class TileSets:
+    """One tissue's tiles by source, or one piece's, with the rules that score them."""
+
+    tiles: dict[str, Tiles]
+    rules: list[TileRule]
+    piece: int | None = None
+
+    def rows(self, source: str) -> np.ndarray:
+        own = self.tiles[source]
+        return np.flatnonzero((own.weights > 0) & (self.piece is None or own.pieces == self.piece))
+
+    def parts(self, places: np.ndarray | None = None) -> dict[str, np.ndarray]:
+        """By source, what it adds to each pair: from all its tiles, or from those at `places`."""
+        parts: dict[str, np.ndarray] = {}
+        for each in self.rules:
+            tiles, rows = self.tiles[each.source], self.rows(each.source)
+            if places is not None and len(there := np.intersect1d(rows, tiles.at(places))):
+                rows = there
+            if len(rows):
+                parts[each.source] = parts.get(each.source, 0) + each.rule.scores(tiles.mean(rows))
+        return parts
+
+    def pulls(self, source: str) -> np.ndarray | None:
+        """(tiles, pairs), which average to the source's part. None if it has no part."""
+        rules = [each.rule for each in self.rules if each.source == source]
+        if not rules or not len(rows := self.rows(source)):
+            return None
+        tiles, mean = self.tiles[source], self.tiles[source].mean(rows)
+        return tiles.transformed(lambda block: np.sum([r.pulls(block, mean) for r in rules], 0))
+
+    def flags(self, references: dict[str, TileReference]) -> list[Flag]:
+        flags = []
+        for source, reference in references.items():
+            if not len(rows := self.rows(source)):
+                message = "No tile was fit for the encoder, on which the model relies."
+                flags += [Flag("no_tiles", message, True)] * (reference.share > 0)
+                continue
+            sample = self.tiles[source].embeddings[rows[evenly(len(rows), _COMPARED_TILES)]]
+            if strangeness(reference.axes, sample) > reference.strangest:
+                message = "The tiles are far from those of every training tissue, of any class."
+                flags.append(Flag("tiles_outside_training", message, True))
+        return flags

@@ -1,0 +1,1 @@
+"""Pretrained image encoders. Only the modules that `network.py` lists import torch."""
