@@ -61,6 +61,7 @@ rule score:
         summary=report(at(layout.SUMMARY), category="Evaluation"),
         by_class=report(at(layout.BY_CLASS), category="Evaluation"),
         by_patient=report(at(layout.BY_PATIENT), category="Evaluation"),
+        confounders=report(at(layout.REGROUPED), category="Evaluation"),
         performance=at(layout.PERFORMANCE),
         paper_table=at(layout.PAPER_TABLE) if PLAN.paper else [],
         paper_figure=at(layout.PAPER_FIGURE) if PLAN.paper else [],
@@ -78,5 +79,5 @@ rule score:
         + " --cohort {input.cohort:q} --scale {input.scale:q} --splits {input.splits:q}"
         " --parts {input.parts:q} --predictions {output.predictions:q} --summary {output.summary:q}"
         " --by-class {output.by_class:q} --by-patient {output.by_patient:q}"
-        " --performance {output.performance:q}"
+        " --confounders {output.confounders:q} --performance {output.performance:q}"
         " --paper-table {output.paper_table:q} --paper-figure {output.paper_figure:q}"

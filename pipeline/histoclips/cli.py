@@ -4,14 +4,18 @@ import signal
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from histoclips import __version__
 from histoclips.crashes import supervised
 from histoclips.errors import InputError, MachineError, Problems
+from histoclips.threads import hold_threads
 from histoclips.workflow.terminal import show_lines, show_problems
+
+if TYPE_CHECKING:
+    from histoclips.cohort.config import Encoder
 
 app = typer.Typer(
     add_completion=False,
@@ -26,6 +30,27 @@ Cores = Annotated[str | None, typer.Option(metavar="N", help="Cores to use. Defa
 Profile = Annotated[
     str | None, typer.Option(help="'slurm' for the shipped profile, or a Snakemake profile folder.")
 ]
+ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A model.npz.")]
+EncoderFolder = Annotated[
+    str | None,
+    typer.Option(
+        "--encoder", metavar="FOLDER", help="A copy of the model's encoder, if it has one."
+    ),
+]
+Device = Annotated[Literal["auto", "cpu", "cuda"], typer.Option(help="Where the encoder runs.")]
+TrustEncoder = Annotated[
+    bool, typer.Option("--trust-encoder", help="Let the encoder load pickles and its own code.")
+]
+
+
+def _encoder(
+    folder: str | None, device: Literal["auto", "cpu", "cuda"], trusted: bool
+) -> "Encoder":
+    from histoclips.cohort.config import Encoder
+
+    return Encoder(
+        name=folder or None, device=device, allow_pickle=trusted, trust_remote_code=trusted
+    )
 
 
 def _explained(action: Callable[[], object]) -> int:
@@ -109,6 +134,7 @@ def check(config: ConfigFile) -> None:
     """List every problem with the config, the sheets and their files. Computes nothing."""
     from histoclips.cohort.config_file import load_config
     from histoclips.commands.check import check
+    from histoclips.evaluation.cohort_size import size_advice
 
     def show() -> None:
         request = check(load_config(config))
@@ -124,6 +150,9 @@ def check(config: ConfigFile) -> None:
                 + f", labelled {counts}" * bool(counts)
                 + "."
             )
+        if request.training and request.config.evaluation.protocol != "paper":
+            labels = [tissue.label for tissue in request.training.tissues]
+            print(size_advice(request.config, labels, request.groups))
         print("No problems found.")
 
     _outliving_decoders(show)
@@ -176,7 +205,7 @@ def run(
 @app.command(context_settings=_PASS_ON)
 def classify(
     context: typer.Context,
-    model: Annotated[Path, typer.Argument(metavar="MODEL", help="A model.npz.")],
+    model: ModelFile,
     samples: Annotated[
         Path, typer.Argument(metavar="SAMPLES", help="A sample sheet, or a folder of tissues.")
     ],
@@ -193,6 +222,9 @@ def classify(
     ] = False,
     cores: Cores = None,
     profile: Profile = None,
+    encoder: EncoderFolder = None,
+    device: Device = "auto",
+    trust_encoder: TrustEncoder = False,
 ) -> None:
     """Classify a new batch with a frozen model. Further flags go to Snakemake."""
     from histoclips.workflow.launch import Launch
@@ -201,8 +233,41 @@ def classify(
     launch = Launch(context.args, cores, profile)
     if launch.overrides:
         raise InputError("Leave out --config: a frozen model holds its own settings.")
-    request = classify_request(model, samples, out, strict=strict, prevalence=_shares(prevalence))
+    shares, settings = _shares(prevalence), _encoder(encoder, device, trust_encoder)
+    request = classify_request(
+        model, samples, out, strict=strict, prevalence=shares, encoder=settings
+    )
     raise typer.Exit(launch.run(request))
+
+
+@app.command()
+def adapt(
+    model: ModelFile,
+    sheet: Annotated[
+        Path, typer.Argument(metavar="SHEET", help="The new laboratory's tissues, with labels.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="NEW.npz", help="The new model.")],
+    group_by: Annotated[
+        str, typer.Option(metavar="COLUMN", help="What is held out whole.")
+    ] = "patient",
+    cores: Cores = None,
+    profile: Profile = None,
+    encoder: EncoderFolder = None,
+    device: Device = "auto",
+    trust_encoder: TrustEncoder = False,
+) -> None:
+    """Make a model for another laboratory, from about 15 of its patients of each label."""
+    hold_threads(1)  # its matrices are small, and it may run on a login node
+    from histoclips.commands.adapt import adapt
+    from histoclips.workflow.adapting import adapt_request
+    from histoclips.workflow.launch import Launch
+
+    launch = Launch(["features"], cores, profile)
+    request = adapt_request(model, sheet, out, group_by, _encoder(encoder, device, trust_encoder))
+    if code := launch.run(request, summary=False):
+        raise typer.Exit(code)
+    print("Adapting, once for each fold and once on all tissues.", flush=True)
+    print(adapt(request, out))
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """What a tissue's tiles add to its score, and how they compare with the training tiles."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from histoclips.calling.coverage import Coverage
 from histoclips.calling.flags import Flag
 from histoclips.classifiers.mean_rule import MeanRule
 from histoclips.features.measured import Measured
+from histoclips.features.named import named_columns
 from histoclips.features.sources import SOURCES
 from histoclips.features.tile_axes import TileAxes
 from histoclips.features.tiles import Tiles
@@ -70,13 +72,34 @@ class TileSets:
                 parts[each.source] = parts.get(each.source, 0) + each.rule.scores(tiles.mean(rows))
         return parts
 
-    def pulls(self, source: str) -> np.ndarray | None:
-        """(tiles, pairs), which average to the source's part. None if it has no part."""
+    def _puller(self, source: str) -> Callable[[np.ndarray], np.ndarray]:
         rules = [each.rule for each in self.rules if each.source == source]
-        if not rules or not len(rows := self.rows(source)):
-            return None
-        tiles, mean = self.tiles[source], self.tiles[source].mean(rows)
-        return tiles.transformed(lambda block: np.sum([r.pulls(block, mean) for r in rules], 0))
+        mean = self.tiles[source].mean(self.rows(source))
+        return lambda embeddings: np.sum([rule.pulls(embeddings, mean) for rule in rules], axis=0)
+
+    def pulls(self, source: str) -> np.ndarray:
+        """(tiles, pairs), which average to the part of a source that has one."""
+        return self.tiles[source].transformed(self._puller(source))
+
+    def leanings_at(self, places: np.ndarray) -> np.ndarray | float:
+        """(places, pairs): how far the tiles there lie from the tissue's score."""
+        leanings: np.ndarray | float = 0.0
+        for source, part in self.parts().items():
+            owners = self.tiles[source].at(places) if SOURCES[source].of_images else np.array([-1])
+            if (owners >= 0).any():
+                leanings += (self.pulls(source)[owners] - part) * (owners >= 0)[:, None]
+        return leanings
+
+    def leanings_of(
+        self, tissue: Measured, rows: np.ndarray, references: dict[str, TileReference]
+    ) -> np.ndarray | float:
+        """(rows, pairs): likewise for a table whose rows are themselves the tiles."""
+        leanings: np.ndarray | float = 0.0
+        for source in (name for name in self.parts() if not SOURCES[name].of_images):
+            embeddings = named_columns(tissue, references[source].columns)[rows]
+            pulls = np.nan_to_num(self._puller(source)(embeddings))
+            leanings += pulls - pulls.mean(axis=0)
+        return leanings
 
     def flags(self, references: dict[str, TileReference]) -> list[Flag]:
         flags = []

@@ -12,6 +12,14 @@ from histoclips.cohort.words import identity_key
 from histoclips.errors import InputError, listing
 
 _NUMBER = re.compile(r"\d+(\.0)?")
+_LABORATORY = {"site", "hospital", "laboratory", "lab", "centre", "center", "institution", "clinic"}
+_ANATOMICAL = {"anatomic", "anatomical", "body", "biopsy", "tumour", "tumor", "primary", "organ"}
+
+
+def names_a_laboratory(column: str) -> bool:
+    """Not a `tumour_site`, nor a `lab_number`, which is a specimen's."""
+    words = set(re.findall("[a-z]+", column.lower()))
+    return bool(words & _LABORATORY) and not words & {*_ANATOMICAL, "number", "no"}
 
 
 def _one_spelling(cohort: Cohort, column: str, groups: list[str]) -> list[str]:

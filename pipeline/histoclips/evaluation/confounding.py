@@ -1,11 +1,14 @@
 """Features of a cohort that can make held-out figures look better than they are."""
 
 from collections import defaultdict
+from collections.abc import Callable, Iterator
 
 import numpy as np
+from scipy.special import chdtrc
 
 from histoclips.errors import listing
 
+Test = Callable[[list[str], np.ndarray, float], bool]
 _SIGNIFICANCE = 0.01
 # Tested like the sheet's columns, whose names never hold a space.
 MEASURED_TRAITS = {
@@ -16,31 +19,32 @@ MEASURED_TRAITS = {
 }
 
 
-def _tracks_label(values: list[str], positive: np.ndarray, level: float) -> bool:
+def _tracks_as_category(values: list[str], positive: np.ndarray, level: float) -> bool:
+    """By Pearson's test, without scipy.stats, which would slow down every run's start."""
     levels, codes = np.unique(values, return_inverse=True)
-    if len(levels) < 2 or len(set(positive)) < 2:
+    if not 2 <= len(levels) <= len(values) / 2:
         return False
-    from scipy import stats
+    table = np.array([np.bincount(codes, positive), np.bincount(codes, ~positive)])
+    expected = np.outer(table.sum(axis=1), table.sum(axis=0)) / len(values)
+    statistic, freedom = ((table - expected) ** 2 / expected).sum(), len(levels) - 1
+    return bool(chdtrc(freedom, statistic) < level and (statistic - freedom) / len(values) >= 0.2)
 
-    if len(levels) <= len(values) / 2:
-        table = stats.contingency.crosstab(codes, positive).count
-        chi = stats.chi2_contingency(table, correction=False)
-        excess = (chi.statistic - chi.dof) / len(values)
-        if chi.pvalue < level and excess >= 0.2:
-            return True
+
+def _tracks_as_number(values: list[str], positive: np.ndarray, level: float) -> bool:
     try:
         numbers = np.array([float(value) for value in values])
     except ValueError:
         return False
+    from scipy import stats
+
     test = stats.mannwhitneyu(numbers[positive], numbers[~positive])
     auc = test.statistic / positive.sum() / (~positive).sum()
     return bool(test.pvalue < level and abs(auc - 0.5) >= 0.3)
 
 
-def confounding_warnings(
-    columns: list[dict[str, str]], labels: list[str], groups: list[str]
-) -> list[str]:
-    warnings = []
+def _confounded(
+    columns: list[dict[str, str]], labels: list[str], groups: list[str], *tests: Test
+) -> Iterator[str]:
     for column in dict.fromkeys(name for row in columns for name in row if name != "patient"):
         # Tissues that repeat a group's value and label are no further evidence.
         units = {
@@ -49,15 +53,31 @@ def confounding_warnings(
             if row.get(column)
         }
         _, values, own = zip(*sorted(units), strict=True) if units else ((), (), ())
+        if len(set(values)) < 2 or len(set(own)) < 2:
+            continue
         sides = sorted(set(own))[len(set(own)) == 2 :]
-        level = _SIGNIFICANCE / max(len(sides), 1)
-        if any(_tracks_label(list(values), np.array(own) == side, level) for side in sides):
-            subject = MEASURED_TRAITS.get(column) or f"'{column}'"
-            warnings.append(
-                f"The label is confounded with {subject}. If that affects how the images or their "
-                "nuclei look, the model may have learned it and not the disease."
-            )
-    return warnings
+        level = _SIGNIFICANCE / len(sides)
+        if any(
+            test(list(values), np.array(own) == side, level) for test in tests for side in sides
+        ):
+            yield column
+
+
+def confounded_categories(
+    columns: list[dict[str, str]], labels: list[str], groups: list[str]
+) -> list[str]:
+    return list(_confounded(columns, labels, groups, _tracks_as_category))
+
+
+def confounding_warnings(
+    columns: list[dict[str, str]], labels: list[str], groups: list[str]
+) -> list[str]:
+    return [
+        f"The label is confounded with {MEASURED_TRAITS.get(column) or repr(column)}. If that "
+        "affects how the images or their nuclei look, the model may have learned it and not the "
+        "disease."
+        for column in _confounded(columns, labels, groups, _tracks_as_category, _tracks_as_number)
+    ]
 
 
 def duplicate_warnings(digests: dict[str, list[str]]) -> list[str]:

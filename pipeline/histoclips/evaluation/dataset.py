@@ -7,6 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from histoclips.arrays import evenly
+from histoclips.calling.caller import Caller
 from histoclips.calling.scored_nuclei import Nuclei
 from histoclips.classifiers.guard import Guard
 from histoclips.classifiers.sets import Sets
@@ -61,16 +62,40 @@ class Dataset:
         # What is learned needs the same complete rows as the named features do.
         named = parts.get(NamedFeatures.name) or NamedFeatures.fit(everything, config)
         fixed = JoinedSpace({name: part or named for name, part in parts.items()})
-        members, causes = {}, []
-        for member, measured in sorted(filled, key=lambda pair: pair[0].name):
+        return cls._readable(config, classes, tissues, parts, lambda own: len(fixed.read(own)[1]))
+
+    @classmethod
+    def for_caller(
+        cls, config: Config, tissues: list[tuple[Member, Measured]], caller: Caller
+    ) -> "Dataset":
+        """In the features of a model that exists."""
+
+        def size(tissue: Measured) -> int:
+            caller.origin.refuse_other_encoder(tissue, caller.space.columns())
+            return len(caller.space.read(tissue)[1])
+
+        return cls._readable(config, caller.classes, tissues, dict(caller.space.parts), size)
+
+    @classmethod
+    def _readable(
+        cls,
+        config: Config,
+        classes: list[str],
+        tissues: list[tuple[Member, Measured]],
+        parts: dict[str, Space | None],
+        size_of: Callable[[Measured], int],
+    ) -> "Dataset":
+        members: dict[str, Member] = {}
+        causes: list[str] = []
+        for member, measured in sorted(tissues, key=lambda pair: pair[0].name):
             try:
-                if size := len(fixed.read(measured)[1]):
+                if len(measured.values) and (size := size_of(measured)):
                     members[member.name] = replace(member, size=size)
             except InputError as error:
                 causes += error.problems  # the tissue's own report gives the cause
         if causes and not members:
             raise InputError(causes[0])
-        usable = {member.name: measured for member, measured in filled if member.name in members}
+        usable = {member.name: measured for member, measured in tissues if member.name in members}
         unusable = [member.name for member, _ in tissues if member.name not in members]
         return cls(config, classes, members, usable, parts, unusable)
 
@@ -103,10 +128,13 @@ class Dataset:
         """With whatever is learned fitted on the named tissues."""
         space, paper = self._space(names), self.config.evaluation.protocol == "paper"
         unseen = {} if paper or all(self.parts.values()) else self._unseen_spaces(names, space)
+        return replace(self.in_space(space), unseen=unseen)
+
+    def in_space(self, space: JoinedSpace) -> "Projection":
         values = sum(member.size or 0 for member in self.members.values()) * len(space.names)
         # The paper's protocol draws from every tissue again in each repeat.
-        held = values <= _VALUES_IN_MEMORY or paper
-        return Projection(self, space, {} if held else None, unseen)
+        held = values <= _VALUES_IN_MEMORY or self.config.evaluation.protocol == "paper"
+        return Projection(self, space, {} if held else None, {})
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,9 @@ from histoclips.calling.windows import WINDOW_NUCLEI, WINDOW_TILES
 from histoclips.classifiers.calibrated import CalibratedCLIPS
 from histoclips.classifiers.clips import CLIPS
 from histoclips.classifiers.guard import Guard
-from histoclips.classifiers.pairs import pair_scores
 from histoclips.cohort.severity import labels_in_order, severity_order, worst_label
 from histoclips.evaluation.dataset import Projection, Selection
+from histoclips.evaluation.inheritance import inherited_scoring, with_centred_tiles
 from histoclips.evaluation.on_disk import StoredSets
 from histoclips.evaluation.scoring import Labelled, Rules, Scoring
 from histoclips.evaluation.search_fitting import FittedSearch
@@ -95,17 +95,6 @@ def _regions(
     return RegionReference.fit(log_odds, np.array(codes), sizes, classes) if codes else None
 
 
-def _inherited(
-    parent: Caller, training: Selection, tiles: list[TrainingTiles], tissues: Labelled
-) -> Scoring:
-    """A parent model has seen none of these tissues."""
-    rules, means = Rules(parent.rules, parent.tile_rules), {t.source: t.means for t in tiles}
-    parts = (each.rule.scores(means[each.source]) for each in parent.tile_rules)
-    scores = sum(parts, pair_scores(parent.rules, training.sets))
-    by_fold = dict.fromkeys(set(tissues.folds.tolist()) - {-1}, rules)
-    return Scoring.calibrated(rules, by_fold, scores, tissues)
-
-
 def _training_tiles(
     training: Selection, sharp: float | None, parent: Caller | None
 ) -> list[TrainingTiles]:
@@ -143,7 +132,9 @@ def fit_caller(
         scoring, share = scoring.fused(own.scoring(tissues), tissues)
         references[own.source] = own.reference(tissues, share)
     if parent:
-        scoring, local = _inherited(parent, training, tiles, tissues).fused(scoring, tissues)
+        parent = with_centred_tiles(parent, tiles, training.codes)
+        inherited = inherited_scoring(parent, training.sets, tiles, tissues)
+        scoring, local = inherited.fused(scoring, tissues)
         shares = {name: (1 - local) * share for name, share in parent.shares.items()}
         shares[LOCAL] = shares.get(LOCAL, 0) + local
         for name, known in parent.tile_references.items():

@@ -141,7 +141,9 @@ def final_outcome(
     return outcome | {"log_odds": found.score, "candidates": found.prediction.candidates}
 
 
-def evaluate_split(projection: Projection, split: Split) -> tuple[list[Row], list[Row], Caller]:
+def evaluate_split(
+    projection: Projection, split: Split, *, only_final: bool = False
+) -> tuple[list[Row], list[Row], Caller]:
     """Held-out predictions; `final`'s hits with fewer nuclei; and the caller behind `final`."""
     data, config = projection.dataset, projection.dataset.config
     guard = projection.fit_guard(split.development())
@@ -149,7 +151,7 @@ def evaluate_split(projection: Projection, split: Split) -> tuple[list[Row], lis
         projection.select(m, guard) for m in (split.development(), split.roles["test"])
     )
     caller = fit_caller(projection, development, guard)
-    outcomes = list(_single_methods(projection, split, development, test))
+    outcomes = [] if only_final else list(_single_methods(projection, split, development, test))
     for name, chosen in split.roles["test"].items():
         if outcome := final_outcome(caller, data.measured[name], config.calls, chosen):
             outcomes.append(("final", name, outcome))
@@ -162,4 +164,4 @@ def evaluate_split(projection: Projection, split: Split) -> tuple[list[Row], lis
     rng = np.random.default_rng([config.seed, split.repeat, split.fold])
     # A random subset of the nuclei has no worst part, and no tiles.
     pooled_only = not (caller.tile_rules or (caller.search and caller.search.pair_weights.any()))
-    return rows, _hits_by_size(caller, test, rng) if pooled_only else [], caller
+    return rows, _hits_by_size(caller, test, rng) if pooled_only and not only_final else [], caller

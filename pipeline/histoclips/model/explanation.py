@@ -47,9 +47,17 @@ class Explanation:
 
     @classmethod
     def of(
-        cls, model: FrozenModel, caller: Caller, found: Prediction, shares: np.ndarray | None
+        cls,
+        model: FrozenModel,
+        caller: Caller,
+        found: Prediction,
+        shares: np.ndarray | None,
+        leanings: np.ndarray | float = 0.0,
     ) -> "Explanation":
-        """Of the score that rises toward the second class of the prediction's contrast."""
+        """Of the score that rises toward the second class of the prediction's contrast.
+
+        `leanings` are (rows, pairs): what a rule on the mean embedding adds to each row's pull.
+        """
         sets, (pair, sign) = found.nuclei.single, (found.contrast.pair, found.contrast.sign)
         contributions = sign * (caller.rules[pair].terms(sets)[0] - caller.typical.terms[pair])
         # Only the pairs of the class whose probability is shown have much say in it.
@@ -57,6 +65,7 @@ class Explanation:
         for k, classes in enumerate(class_pairs(len(caller.classes))):
             if found.contrast.second in classes:
                 pulls[k] = caller.rules[k].pulls(sets) + found.beside_nuclei[k]
+        pulls += np.transpose(leanings)
         resampled = model.resampled_log_odds(caller, found, pulls)
         probabilities = caller.calibration.probabilities(resampled, shares)
         points = caller.quality.scaling.points(found.nuclei.vectors)

@@ -10,6 +10,7 @@ from histoclips import __version__
 from histoclips.calling.assessment import Prediction
 from histoclips.calling.caller import Caller
 from histoclips.cohort.checksums import file_record
+from histoclips.cohort.groups import names_a_laboratory
 from histoclips.features.encoders.record import EncoderRecord
 from histoclips.model.record import TrainingRecord
 from histoclips.nuclei.segmenters import segmenter_class
@@ -51,6 +52,18 @@ class FrozenModel:
     @property
     def segmenter(self) -> str | None:
         return self.scale.segmenter if self.scale else None
+
+    @property
+    def promise(self) -> str:
+        """Whom the error level and the held-out figures are about."""
+        if self.settings["evaluation"]["protocol"] == "paper":
+            return "further nuclei of the training tissues"
+        if names_a_laboratory(self.training.group_by):
+            return "new laboratories on average, of which any one may fare worse"
+        where = (
+            "the laboratory that it was adapted to" if self.parent else "the training laboratories"
+        )
+        return f"new patients of {where}"
 
     def resampled_log_odds(
         self, caller: Caller, found: Prediction, pulls: np.ndarray

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from histoclips.calling.flags import Flag
 from histoclips.cohort.tissues import Tissue
@@ -27,14 +27,22 @@ class TrainingRecord:
         cls, tissues: list[tuple[Tissue, Measured]], classes: list[str], group_by: str, groups: int
     ) -> "TrainingRecord":
         content = " ".join(sorted(digest for _, each in tissues for digest in each.digests))
+        empty = cls(hashlib.sha256(content.encode()).hexdigest()[:16], group_by, [], 0, [])
+        return empty.continued(tissues, classes, group_by, groups)
+
+    def continued(
+        self, tissues: list[tuple[Tissue, Measured]], classes: list[str], group_by: str, groups: int
+    ) -> "TrainingRecord":
+        """It counts only these tissues, and still knows the earlier ones."""
         counts = [sum(tissue.label == label for tissue, _ in tissues) for label in classes]
-        record = cls(
-            hashlib.sha256(content.encode()).hexdigest()[:16], group_by, counts, groups, []
-        )
+        record = replace(self, group_by=group_by, counts=counts, groups=groups)
         hashes = {value for pair in tissues for _, value in record._identifiers(*pair)}
-        record.hashes.extend(sorted(hashes))
-        record.likenesses.extend(sorted({own for _, each in tissues for own in each.likenesses}))
-        return record
+        likenesses = {own for _, each in tissues for own in each.likenesses}
+        return replace(
+            record,
+            hashes=sorted(hashes.union(self.hashes)),
+            likenesses=sorted(likenesses.union(self.likenesses)),
+        )
 
     def _identifiers(self, tissue: Tissue, measured: Measured) -> Iterable[tuple[str, str]]:
         named = [("tissue", tissue.name), *(("image", digest) for digest in measured.digests)]

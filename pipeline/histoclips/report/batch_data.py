@@ -12,12 +12,27 @@ from histoclips.report.cohort_warnings import (
 )
 from histoclips.report.index_data import common_result
 from histoclips.report.predictions import label_probabilities
-from histoclips.report.results import CohortResult, Drift, Figures
+from histoclips.report.results import CohortResult, Drift, Figures, TissueResult
 from histoclips.report.wording import Glossary
 
 _MEASURE_WORDS = {"sharpness": "image sharpness", "diameter": "nuclear size"} | {
     colour: f"staining ({colour} density)" for colour in ("red", "green", "blue")
 }
+_ADAPT = (
+    "If it is from another laboratory or scanner, the error level does not hold for it: label some "
+    "of its tissues, and make a model for them with `histoclips adapt`."
+)
+_FOREIGN = {
+    "far_outside_training",
+    "tiles_outside_training",
+    "unusual_features",
+    "unusual_staining",
+}
+_FEWEST_FOREIGN = 3
+
+
+def _is_foreign(tissue: TissueResult) -> bool:
+    return any(flag.code in _FOREIGN for flag in tissue.flags)
 
 
 def _drift(tissues: Tissues, model: FrozenModel) -> list[Drift]:
@@ -61,7 +76,11 @@ def batch_result(
 ) -> CohortResult:
     result, drift = common_result(tissues, model, notices), _drift(tissues, model)
     if drifted := [row.words for row in drift if row.drifted]:
-        result.warnings.append(f"This batch has drifted from training in {', '.join(drifted)}.")
+        result.warnings.append(
+            f"This batch has drifted from training in {', '.join(drifted)}. {_ADAPT}"
+        )
+    elif (foreign := sum(map(_is_foreign, tissues))) >= max(len(tissues) / 3, _FEWEST_FOREIGN):
+        result.warnings.append(f"{foreign} tissues are unlike the training ones. {_ADAPT}")
     seen = [t.tissue for t in tissues if any(f.code.endswith("_in_training") for f in t.flags)]
     if seen:
         result.warnings.append(

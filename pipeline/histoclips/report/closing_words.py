@@ -17,9 +17,14 @@ def _against_labels(performance: Figures) -> str:
     auc = f", AUC {final['auc']:.2f}" if "auc" in final else ""
     interval = f"{final['accuracy_low']:.2f} to {final['accuracy_high']:.2f}"
     without = f", leaving out {left_out} not evaluable" if left_out else ""
+    others = "".join(
+        f" With each {row['held_out']} held out: accuracy {row['accuracy']:.2f}, "
+        f"AUC {row['auc']:.2f}."
+        for row in performance.get("confounders", [])
+    )
     return (
         f"Against the labels of {performance['scored']} tissues{without}: "
-        f"accuracy {final['accuracy']:.2f} ({interval}){auc}."
+        f"accuracy {final['accuracy']:.2f} ({interval}){auc}.{others}"
     )
 
 

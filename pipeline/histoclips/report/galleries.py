@@ -23,6 +23,7 @@ from histoclips.report.gallery_squares import (
 from histoclips.report.html import PALETTE
 from histoclips.report.marks import mark_view
 from histoclips.report.results import Evidence, TissueResult
+from histoclips.report.tile_evidence import telling_tiles
 from histoclips.report.views import Legend, View, Viewer, dots_view, score_map
 
 _MOST_VIEWS, _VIEW_BYTES = 6, 800_000
@@ -38,6 +39,7 @@ class Pictured:
     nuclei: dict[str, list[Picture]] = field(default_factory=dict)
     sides: list[str] = field(default_factory=list)  # of a region's picture and of a nucleus's
     places: list[Picture] = field(default_factory=list)
+    tiles: dict[str, list[Picture]] = field(default_factory=dict)
     numbered: str = ""  # the label that the numbered regions are most like
 
 
@@ -142,17 +144,37 @@ def _mapped_views(
     return views
 
 
+def _square(view: View, x: float, y: float, side: int) -> Box:
+    left = int(np.clip(x - side / 2, 0, view.width - side))
+    top = int(np.clip(y - side / 2, 0, view.height - side))
+    return Box(top, left, top + side, left + side)
+
+
 def _place_gallery(viewer: Viewer, views: dict[int, View], evidence: Evidence) -> list[Picture]:
     gallery = []
     for place in [each for each in evidence.places if each.image in views][:_MOST_PLACES]:
         view, zoom = views[place.image], viewer.segmented.pictures[place.image].zoom
         side = min(round(_PLACE_DIAMETERS * view.diameter), view.width, view.height)
-        left = int(np.clip(place.x * zoom - side / 2, 0, view.width - side))
-        top = int(np.clip(place.y * zoom - side / 2, 0, view.height - side))
         size = f"{place.length_mm:.2g} mm" if place.length_mm else f"{place.nuclei:,} nuclei"
         caption = f"{place.name} · like {place.like} · piece {place.piece} · {size}"
-        gallery.append(Picture(caption, view.id, Box(top, left, top + side, left + side)))
+        gallery.append(
+            Picture(caption, view.id, _square(view, place.x * zoom, place.y * zoom, side))
+        )
     return gallery
+
+
+def _tile_galleries(case: Case, views: dict[int, View]) -> list[list[Picture]]:
+    """Toward the second label, and toward the first."""
+    assert case.assessment.prediction is not None
+    galleries: list[list[Picture]] = [[], []]
+    for tile in telling_tiles(case, case.assessment.prediction, views):
+        view = views[tile.image]
+        side = min(round(tile.side), view.width, view.height)
+        caption = f"{tile.pull:+.1f}".replace("-", "−") + f" · {view.title}" * (len(views) > 1)
+        galleries[tile.pull < 0].append(
+            Picture(caption, view.id, _square(view, tile.x, tile.y, side))
+        )
+    return galleries
 
 
 def _field_pictures(
@@ -173,7 +195,8 @@ def _field_pictures(
     agreeing = replace(nuclei, local_score=-local) if against_pulls else nuclei
     of_nuclei = nucleus_galleries(spots, agreeing, areas, viewer.segmented.outlines)
     of_places = _place_gallery(viewer, views, evidence)
-    shown = list(chain(of_places, *of_regions, *of_nuclei))
+    of_tiles = _tile_galleries(case, views)
+    shown = list(chain(of_places, *of_regions, *of_nuclei, *of_tiles))
     for index, view in views.items():
         if not view.sharp:
             boxes = [each.box for each in shown if each.box and each.view == view.id]
@@ -190,6 +213,9 @@ def _field_pictures(
             for side in (REGION_DIAMETERS, NUCLEUS_DIAMETERS)
         ],
         places=of_places,
+        tiles={
+            t: own for t, own in zip(_titles(result.contrast, two), of_tiles, strict=False) if own
+        },
         numbered="" if numbered is None else result.contrast[1 - numbered],
     )
 
@@ -203,6 +229,7 @@ def _table_pictures(extent: Extent, result: TissueResult, evidence: Evidence) ->
     views = []
     for image in worst_first[:_MOST_VIEWS]:
         views.append(dots_view(image, places[by_image[image], 1:], local[by_image[image]], legend))
+        views[-1].title = f"Positions of the {extent.case.caller.counted}"
         views[-1].title += f" in piece {image + 1}" * (len(result.pieces) > 1)
     return Pictured(views)
 

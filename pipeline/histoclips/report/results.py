@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import InstanceOf
 
 from histoclips.calling.flags import Flag
-from histoclips.model.frozen import FrozenModel
+from histoclips.model.frozen import FrozenModel, Parent
 from histoclips.report.findings import Finding
 
 USE = "Research use only"
@@ -29,13 +29,29 @@ class ModelSummary:
     groups: int
     performance: Figures
     shares: dict[str, float]  # of each method
+    promise: str = ""  # whom the error level is about
+    counted: str = "nuclei"  # or tiles
+    encoder: str | None = None
+    parent: Parent | None = None
 
     @classmethod
     def of(cls, model: FrozenModel, shares: dict[str, float]) -> "ModelSummary":
         training, protocol = model.training, model.settings["evaluation"]["protocol"]
-        cohort = training.group_by, sum(training.counts), training.groups
-        identity = model.id, model.versions, model.segmenter
-        return cls(*identity, protocol, *cohort, model.performance, shares)
+        return cls(
+            id=model.id,
+            versions=model.versions,
+            segmenter=model.segmenter,
+            protocol=protocol,
+            group_by=training.group_by,
+            tissues=sum(training.counts),
+            groups=training.groups,
+            performance=model.performance,
+            shares=shares,
+            promise=model.promise,
+            counted=model.caller.counted,
+            encoder=model.encoder.describe(model.scale) if model.encoder and model.scale else None,
+            parent=model.parent,
+        )
 
 
 @dataclass(frozen=True)
@@ -140,6 +156,27 @@ class FeatureDriver(Driver):
 
 
 @dataclass(frozen=True)
+class SourcePart:
+    """What a source of tiles adds to the score."""
+
+    source: str
+    words: str
+    share: float  # of the weight, in training
+    contribution: float
+    tiles: int
+
+
+@dataclass(frozen=True)
+class TellingTile:
+    source: str
+    image: int
+    x: float  # of its middle
+    y: float
+    side: float  # 0 where unknown
+    pull: float
+
+
+@dataclass(frozen=True)
 class Drivers:
     baseline: float
     features: list[FeatureDriver]
@@ -147,6 +184,8 @@ class Drivers:
     leading_terms: list[Driver]
     terms: list[tuple[str, list[str], float]]  # kind, features and contribution
     worst_part: float  # how much of the baseline is the search's
+    sources: list[SourcePart]  # likewise
+    average_tissue: float  # the rest of it
 
 
 @dataclass(frozen=True)
@@ -162,6 +201,7 @@ class Evidence:
     drivers: Drivers
     places: list[Place]
     map_labels: list[str]  # the map rises toward the second
+    tiles: list[TellingTile]
 
 
 @dataclass(kw_only=True)

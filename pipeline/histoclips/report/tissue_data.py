@@ -8,6 +8,7 @@ from histoclips.arrays import evenly
 from histoclips.calling.assessment import Prediction
 from histoclips.calling.local_scores import local_scores
 from histoclips.calling.suspicious import heights_at
+from histoclips.calling.tile_rules import TileSets
 from histoclips.classifiers.calibration import prevalence_shares
 from histoclips.cohort.tabular import column_key
 from histoclips.errors import listing
@@ -26,6 +27,7 @@ from histoclips.report.results import (
     TissueResult,
 )
 from histoclips.report.thumbnails import failure_picture, thumbnail
+from histoclips.report.tile_evidence import source_parts, telling_tiles
 from histoclips.report.wording import either
 
 _SHOWN = 8
@@ -43,6 +45,8 @@ def _drivers(case: Case, found: Prediction, explanation: Explanation) -> Drivers
         numbers = [explanation.statistics[row, column], *usual[:, row, column]]
         return [glossary.value(kind, column, each) for each in numbers]
 
+    sources = source_parts(case, found)
+    beside = found.contrast.sign * found.beside_nuclei[found.contrast.pair]
     return Drivers(
         baseline=explanation.baseline,
         features=[
@@ -62,6 +66,8 @@ def _drivers(case: Case, found: Prediction, explanation: Explanation) -> Drivers
             (t.kind, [names[j] for j in t.features], contributions[t.row, t.column]) for t in terms
         ],
         worst_part=found.contrast.sign * found.worst_part[found.contrast.pair],
+        sources=sources,
+        average_tissue=explanation.baseline - beside,
     )
 
 
@@ -94,6 +100,8 @@ def _nuclei_and_regions(
             local = np.where(np.isnan(exact), local, exact)
     else:
         local = local_scores(places, explanation.pulls)
+        if case.assessment.tiles and np.ndim(leanings := case.assessment.tiles.leanings_at(places)):
+            local += found.contrast.sign * np.asarray(leanings)[:, found.contrast.pair]
     return replace(nuclei, local_score=local.round(3), region_score=by_region), regions
 
 
@@ -101,7 +109,9 @@ def _explained(result: TissueResult, extent: Extent, found: Prediction) -> Tissu
     case = extent.case
     caller, contrast, calibration = case.caller, found.contrast, case.caller.calibration
     shares = prevalence_shares(case.config.calls.prevalence, caller.classes)
-    explanation = Explanation.of(case.model, caller, found, shares)
+    tiles = case.assessment.tiles or TileSets({}, [])
+    leanings = tiles.leanings_of(case.measured, found.nuclei.rows, caller.tile_references)
+    explanation = Explanation.of(case.model, caller, found, shares, leanings)
     labels = [caller.classes[contrast.first], caller.classes[contrast.second]]
     themes = findings(explanation, caller.typical, contrast, case.glossary)
     scores = contrast.sign * calibration.held_out[:, contrast.pair]
@@ -118,6 +128,7 @@ def _explained(result: TissueResult, extent: Extent, found: Prediction) -> Tissu
         drivers=_drivers(case, found, explanation),
         places=extent.places,
         map_labels=[order[0], either(order[1:])] if case.maps_windows else labels,
+        tiles=telling_tiles(case, found),
     )
     shifts = caller.quality.feature_shifts(found.nuclei.single, found.probabilities)
     return replace(

@@ -195,7 +195,7 @@ def dots_view(index: int, points: np.ndarray, scores: np.ndarray, legend: Legend
     # Centred in a frame of the usual shape, so that a long, thin gland does not fill the page.
     frame = max(width, height * 4 // 3), max(height, width // 2)
     placed += (np.subtract(frame, (width, height))) / 2
-    view = View(f"view{index}", "Positions of the nuclei", *frame, None)
+    view = View(f"view{index}", "", *frame, None)
     view.diameter = min(0.4 * math.sqrt(width * height / len(points)), 36)
     dot = view.diameter / 2 * np.exp(2j * np.pi * np.arange(10) / 10)
     view.outlines = {

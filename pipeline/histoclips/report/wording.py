@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from histoclips.calling.caller import Caller
 from histoclips.features.catalogue import Feature
+from histoclips.features.space import Centring
 from histoclips.model.frozen import FrozenModel
 
 _STEPS = 10  # at least, of the last digit, across the ranges that a value is shown beside
@@ -17,6 +18,7 @@ METHOD_NAMES = {
     "svm": "SVM",
     "dwd": "DWD",
     "nucleus_count": "Nucleus count",
+    "local": "a rule learned in this laboratory",
     "final": "Final procedure",
     "bayes": "Bayes rule",
     "bayes_on_mean": "Bayes rule on the mean",
@@ -42,10 +44,12 @@ def number(value: float | None, digits: int = 3) -> str:
 class Glossary:
     features: list[Feature]
     microns: bool
+    centring: Centring | None = None
 
     @classmethod
     def of(cls, model: FrozenModel, caller: Caller) -> "Glossary":
-        return cls(caller.space.features, bool(model.scale and model.scale.microns_per_pixel))
+        microns = bool(model.scale and model.scale.microns_per_pixel)
+        return cls(caller.space.features, microns, caller.space.centring)
 
     @property
     def names(self) -> list[str]:
@@ -61,7 +65,10 @@ class Glossary:
         return f"Variation in {first}" if kind == "spread" else f"Typical {first}"
 
     def _amount(self, kind: str, index: int, value: float) -> float:
-        """With the logarithm of a skewed feature undone."""
+        """As it was measured: with any centring, and a skewed feature's logarithm, undone."""
+        if self.centring:
+            value -= self.centring.shifts[index] if kind == "mean" else 0
+            value /= self.centring.factors[index]
         if not self.features[index].skewed:
             return value
         return 100 * math.expm1(value) if kind == "spread" else math.exp(value)

@@ -1,5 +1,6 @@
 """Fit and score every method on some of the splits."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from histoclips.evaluation.held_out import evaluate_split
@@ -25,13 +26,18 @@ def run(
     # The paper's splits train on every tissue, so they share one PCA, fitted first.
     shared = dataset.config.evaluation.protocol == "paper" or all(dataset.parts.values())
     models.mkdir(parents=True, exist_ok=True)
-    for split in load_splits(splits)[slice(*job.splits)]:
+    drawn, config = load_splits(splits), dataset.config
+    if other := next(iter(job.regroupings), None):
+        drawn = other.splits(dataset.members, config.evaluation, config.seed)
+        dataset = replace(dataset, members=other.members(dataset.members))
+    for split in drawn[slice(*job.splits)]:
         if projection is None or not shared:
             projection = dataset.project(list(split.development()))
-        scored, hits, caller = evaluate_split(projection, split)
+        scored, hits, caller = evaluate_split(projection, split, only_final=bool(other))
         rows += scored
         by_size += hits
         workspace.confirm_run()
-        if split.repeat == 1:  # the training tissues' reports show this repeat
+        if split.repeat == 1 and not other:  # the training tissues' reports show this repeat
             save_part(models / f"fold{split.fold}.npz", caller)
-    write_text(predictions, to_json({"rows": rows, "by_size": by_size}))
+    held_out = other.column if other else None
+    write_text(predictions, to_json({"rows": rows, "by_size": by_size, "held_out": held_out}))

@@ -38,7 +38,9 @@ def run(
     ]
     groups = len({member.group for member in dataset.members.values()})
     record = TrainingRecord.of(tissues, dataset.classes, group_by, groups)
-    final = read_json(performance)["summary"][-1] | {"left_out": len(dataset.unusable)}
+    figures = read_json(performance)
+    final = figures["summary"][-1] | {"left_out": len(dataset.unusable)}
+    final |= {"confounders": figures["confounders"]} if figures["confounders"] else {}
     versions = current_versions(store.scale)
     frozen = FrozenModel(
         caller, job.config.settings(), store.scale, record, final, versions, encoder=job.encoder

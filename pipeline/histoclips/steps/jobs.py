@@ -7,6 +7,7 @@ from histoclips import layout
 from histoclips.cohort.checksums import Fingerprint
 from histoclips.cohort.config import Config, Encoder, Segmentation, Simulations, Table
 from histoclips.cohort.tissues import Source, Tissue
+from histoclips.evaluation.regrouping import Regrouping
 from histoclips.features.encoders.record import EncoderRecord
 from histoclips.features.encoders.weights import Weights
 from histoclips.slides.scale import Scale
@@ -122,6 +123,7 @@ class TrainingJob:
     classes: list[str]
     splits: tuple[int, int] = (0, 0)  # the range that an evaluation job takes
     encoder: EncoderRecord | None = None
+    regroupings: list[Regrouping] = field(default_factory=list)  # an evaluation job has one at most
 
 
 @dataclass(frozen=True)

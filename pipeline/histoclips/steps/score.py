@@ -1,5 +1,6 @@
 """Gather the held-out predictions into tables and curves."""
 
+from collections import defaultdict
 from pathlib import Path
 
 import pandas as pd
@@ -43,12 +44,18 @@ def run(
     summary: Path,
     by_class: Path,
     by_patient: Path,
+    confounders: Path,
     performance: Path,
     paper_table: Path | None,
     paper_figure: Path | None,
 ) -> None:
     contents, classes = [read_json(part) for part in parts], job.classes
-    rows = [row for content in contents for row in content["rows"]]
+    held_out: dict[str | None, list[metrics.Figures]] = defaultdict(
+        list
+    )  # by confounded column, if any
+    for content in contents:
+        held_out[content["held_out"]] += content["rows"]
+    rows = held_out[None]
     table = pd.DataFrame(rows)
     final = table[table["method"] == "final"]
     tissues = load_cohort(cohort)
@@ -60,6 +67,12 @@ def run(
         "summary": metrics.summarise(table, groups, classes),
         "by_class": metrics.by_class(final, groups, classes),
         "by_patient": patients,
+        "confounders": [
+            {"held_out": other.column}
+            | metrics.summarise(pd.DataFrame(own), other.groups, classes)[0]
+            for other in job.regroupings
+            if (own := held_out[other.column])
+        ],
         "by_size": metrics.accuracy_by_size([hit for each in contents for hit in each["by_size"]]),
         "scored": final["tissue"].nunique(),
         "left_out": len(groups) - final["tissue"].nunique(),
@@ -78,4 +91,5 @@ def run(
     write_csv(summary, metrics.COLUMNS, figures["summary"])
     write_csv(by_class, metrics.CLASS_COLUMNS, figures["by_class"])
     write_csv(by_patient, metrics.PATIENT_COLUMNS, [patients] if patients else [])
+    write_csv(confounders, ("held_out", *metrics.COLUMNS), figures["confounders"])
     write_json(performance, figures)

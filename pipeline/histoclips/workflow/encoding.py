@@ -20,6 +20,11 @@ def settle_weights(config: Config) -> Weights | None:
             f"encoder.name needs fields or slides to cut tiles from, and the input is "
             f"'{config.input}'. Remove it; bags of embeddings need no encoder."
         )
+    if config.evaluation.protocol == "paper":
+        raise InputError(
+            "encoder.name does not go with 'protocol: paper', which tests on its training tissues: "
+            "their tiles would give them away. Remove one of the two."
+        )
     weights = find_weights(config.encoder)
     library_of(weights)
     return weights

@@ -63,7 +63,7 @@ class Launch:
             signal.signal(signal.SIGINT, self._interrupt)
         return run_snakemake([*argv, "--config", f"{PLANNED}=True"])
 
-    def run(self, request: Request) -> int:
+    def run(self, request: Request, *, summary: bool = True) -> int:
         """Returns the exit code."""
         import snakemake_logger_plugin_histoclips as logger
 
@@ -75,7 +75,7 @@ class Launch:
             getattr(self.given, n, None) for n in _TALKATIVE
         )
         if self._snakemake(plan.results, *([] if talkative else ["--logger", "histoclips"])):
-            if not talkative:
+            if summary and not talkative:
                 show_summary(plan, self.given.targets or [])
             return 0
         if self.stopped:

@@ -9,6 +9,7 @@ from pathlib import Path
 from histoclips import __version__, layout
 from histoclips.cohort.config import Config, Segmentation
 from histoclips.cohort.tissues import Cohort
+from histoclips.evaluation.regrouping import Regrouping, regroupings
 from histoclips.features.representations import wanted_names
 from histoclips.files import read_json
 from histoclips.paper.settings import all_settings
@@ -143,15 +144,23 @@ class Recipes:
         )
         return self.listed[-1]
 
-    def _evaluations(self, job: jobs.TrainingJob, split: Recipe, tissues: int) -> list[Recipe]:
+    def _evaluations(
+        self, job: jobs.TrainingJob, split: Recipe, tissues: int, others: list[Regrouping]
+    ) -> list[Recipe]:
         evaluation, parts = self.config.evaluation, []
         step = min(max(_TISSUE_FOLDS_PER_JOB // tissues, 1), _MOST_FOLDS_PER_JOB)
         folds, step = (1, _PAPER_REPEATS_PER_JOB) if self.paper else (evaluation.folds, step)
-        for first in range(0, evaluation.repeats * folds, step):
-            part = f"repeat{first // folds + 1}-fold{first % folds + 1}"
+
+        def add(part: str, whole: jobs.TrainingJob, first: int) -> None:
             outputs = [name.format(part=part) for name in (layout.PART, layout.PART_MODELS)]
-            own = replace(job, splits=(first, first + step))
+            own = replace(whole, splits=(first, first + step))
             parts.append(self._add("evaluate", own, outputs, [split], part=part))
+
+        for first in range(0, evaluation.repeats * folds, step):
+            add(f"repeat{first // folds + 1}-fold{first % folds + 1}", job, first)
+        for number, other in enumerate(others, 1):
+            for first in range(0, other.folds(evaluation), step):
+                add(f"confounder{number}-fold{first + 1}", replace(job, regroupings=[other]), first)
         return parts
 
     def _training(self, cohort: Cohort, planned: list[jobs.PlannedTissue]) -> Recipe:
@@ -181,11 +190,11 @@ class Recipes:
             "split", held_out, [layout.SPLITS, layout.SPLIT_TABLE], needs, self.cohort
         )
         tables = [layout.HELD_OUT, layout.SUMMARY, layout.BY_CLASS, layout.BY_PATIENT]
-        tables += [layout.PERFORMANCE]
+        tables += [layout.PERFORMANCE, layout.REGROUPED]
         tables += [layout.PAPER_TABLE, layout.PAPER_FIGURE] * self.paper
-        score = self._add(
-            "score", held_out, tables, self._evaluations(held_out, split, len(members))
-        )
+        others = [] if self.paper else regroupings(cohort.tissues, self.request.groups)
+        parts = self._evaluations(held_out, split, len(members), others)
+        score = self._add("score", replace(held_out, regroupings=others), tables, parts)
         final = jobs.TrainingJob(
             config, classes, encoder=self.encoding.record if self.encoding else None
         )

@@ -1,0 +1,118 @@
+"""Making a model for another laboratory, once its labelled tissues are measured."""
+
+from dataclasses import asdict, fields, replace
+from pathlib import Path
+
+import numpy as np
+
+from histoclips import layout
+from histoclips.calling import columns
+from histoclips.cohort.tissues import Tissue
+from histoclips.errors import InputError, listing
+from histoclips.evaluation import adaptation
+from histoclips.evaluation.dataset import Dataset
+from histoclips.evaluation.on_disk import StoredMeasured
+from histoclips.evaluation.splits import Member
+from histoclips.features.measured import Measured
+from histoclips.files import write_csv
+from histoclips.model.file import save_part
+from histoclips.model.frozen import FrozenModel, Parent, current_versions
+from histoclips.report.adaptation_words import adaptation_words
+from histoclips.steps.store import NucleiStore
+from histoclips.workflow.adapting import refuse_too_few
+from histoclips.workflow.planner import planned_tissue
+from histoclips.workflow.recipes import Recipes
+from histoclips.workflow.request import Request
+
+_OTHER_MAGNIFICATION = 1.4  # the median of a cohort; disease alone does not move it so far
+
+Local = list[tuple[Tissue, Measured]]
+
+
+def _measured(request: Request, model: FrozenModel) -> Local:
+    store = NucleiStore(request.config.results, model.scale)
+    planned = (planned_tissue(each) for each in Recipes(request).listed if each.step == "report")
+    return [
+        (each.tissue, store.load(each.measured, each.encoded, each.tissue.missing, StoredMeasured))
+        for each in planned
+    ]
+
+
+def _overlap_warnings(model: FrozenModel, tissues: Local) -> list[str]:
+    """A name may recur by chance, and an image cannot."""
+    seen = {t.name: {f.code for f in model.training.overlap_flags(t, own)} for t, own in tissues}
+    if again := [name for name, codes in seen.items() if "image_in_training" in codes]:
+        raise InputError(
+            f"The model has already learned from {listing(again)}, so its scores for them cannot "
+            "calibrate it. Leave them out"
+            + (", or adapt the original model with all local tissues." if model.parent else ".")
+        )
+    patients = [name for name, codes in seen.items() if "patient_in_training" in codes]
+    warning = (
+        f"The patients of {listing(patients)} are named as training patients were. If they are "
+        "the same people, leave them out, or the figures are too good."
+    )
+    return [warning] * bool(patients)
+
+
+def _scale_warnings(model: FrozenModel, local: Dataset) -> list[str]:
+    ratios = [
+        r for own in local.measured.values() if (r := model.caller.quality.magnification(own))
+    ]
+    if not ratios or 1 / _OTHER_MAGNIFICATION < np.median(ratios) < _OTHER_MAGNIFICATION:
+        return []
+    return [
+        f"The nuclei look {np.median(ratios):.1f} times as wide as in training, and are outlined "
+        "at the training scale all the same. State the pixel size, or resize the images, and "
+        "adapt again."
+    ]
+
+
+def _loss_warnings(tissues: Local, local: Dataset) -> list[str]:
+    skipped = [f"{t.name}: {cause}" for t, own in tissues for cause in own.skipped.values()]
+    lost = f"Left out, since the model cannot read them: {listing(local.unusable)}."
+    return skipped + [lost] * bool(local.unusable)
+
+
+def adapt(request: Request, out: Path) -> str:
+    """Writes the new model and its held-out figures, and returns what to tell the user."""
+    parent, config, classes = request.model, request.config, list(request.classes)
+    assert parent is not None
+    (cohort,) = request.batches.values()
+    groups = {t.name: group for t, group in zip(cohort.tissues, request.groups, strict=True)}
+    tissues = _measured(request, parent)
+    members = [(Member(t.name, t.label, groups[t.name]), own) for t, own in tissues]
+    local = Dataset.for_caller(config, members, parent.caller)
+    refuse_too_few(list(local.members.values()), classes, cohort.origin)
+    warnings = _overlap_warnings(parent, tissues)
+    warnings += _scale_warnings(parent, local) + _loss_warnings(tissues, local)
+
+    rows = adaptation.held_out_rows(parent.caller, local)
+    stages, by_label = (
+        adaptation.stage_figures(rows, local),
+        adaptation.label_figures(rows, classes),
+    )
+    used = [(tissue, own) for tissue, own in tissues if tissue.name in local.members]
+    patients = len({member.group for member in local.members.values()})
+    model = FrozenModel(
+        caller=adaptation.adapted_caller(parent.caller, local, list(local.members)),
+        settings=config.settings(),
+        scale=parent.scale,
+        training=parent.training.continued(used, classes, config.evaluation.group_by, patients),
+        performance=stages["after"] | {"left_out": len(local.unusable)},
+        versions=current_versions(parent.scale),
+        encoder=parent.encoder,
+        parent=Parent(parent.id, sum(parent.training.counts), stages["before"], parent.parent),
+    )
+    model = replace(model, id=save_part(out, model))
+
+    names = [each.name for each in fields(adaptation.LabelFigures)]
+    write_csv(config.results / layout.ADAPTATION, names, map(asdict, by_label))
+    write_csv(
+        config.results / layout.ADAPTATION_HELD_OUT,
+        [*columns.HELD_OUT, "candidates", *columns.probability_columns(classes)],
+        (row | {"candidates": ";".join(row["candidates"])} for row in rows),
+    )
+    wanted = adaptation.patients_wanted(model.caller, local)
+    words = adaptation_words(model, by_label, wanted, warnings)
+    return f"{words}\nFigures: {config.results / layout.ADAPTATION}\nModel: {out}"
