@@ -142,11 +142,11 @@ class Caller:
         scan: Scan | None,
         tiles: TileSets,
     ) -> Assessment:
-        flags = [*flags, *self._unusual(nuclei, tiles)]
+        flags = [*flags, *self._unusual(nuclei, tiles, self.quality.beyond_training(tissue))]
         return self.judge(nuclei, tissue, settings, flags, scan, tiles)
 
-    def _unusual(self, nuclei: Nuclei, tiles: TileSets) -> list[Flag]:
-        flags = self.quality.feature_flags(nuclei.single, nuclei.far_share, self.counted)
+    def _unusual(self, nuclei: Nuclei, tiles: TileSets, beyond: list[str]) -> list[Flag]:
+        flags = self.quality.feature_flags(nuclei.single, nuclei.far_share, self.counted, beyond)
         return flags + tiles.flags(self.tile_references)
 
     def _piece(
@@ -162,7 +162,7 @@ class Caller:
             f for f in whole.flags if f.withholds_call and not f.code.startswith(_DOUBTS_OF_THE_SUM)
         ]
         tiles = replace(whole.tiles, piece=piece)
-        flags += self._unusual(nuclei, tiles)
+        flags += self._unusual(nuclei, tiles, [])
         if whole.coverage.searched(piece) < 1 - SIZEABLE:
             flags.append(Flag("partly_judged", "", hides_tissue=True))
         scan = whole.scan.of_piece(piece, len(sharp)) if whole.scan else None

@@ -1,5 +1,6 @@
 """Reasons to doubt a call: how a tissue compares with the training tissues."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,11 @@ _LEAST_SPREAD = {"sharpness": 0.03, "diameter": 0.08, "magnification": 0.1}
 _LEAST_SPREAD |= dict.fromkeys(("red", "green", "blue"), 0.12)
 _UNUSUAL = 3.5
 _FAR_SHARE = 0.5  # of a tissue's nuclei; in training tissues about one in 200 is that far
+# Distances from the nearest class, against that which 95% of training tissues stay within. Of the
+# public cohorts' held-out tissues, 1 in 170 passes the lowest, and all foreign organs did.
+_FAR, _ODD, _ODD_IN_ODD_IMAGES = 2.5, 1.6, 1.2
+_WORDS = {"sharpness": "sharpness"} | dict.fromkeys(("diameter", "magnification"), "nuclear size")
+_WORDS |= dict.fromkeys(("red", "green", "blue"), "staining")
 
 
 def _log_measures(tissue: Measured) -> dict[str, float]:
@@ -100,19 +106,31 @@ class QualityReference:
             flags.append(Flag("unusual_staining", message, stain > 2 * _UNUSUAL, darker))
         return flags
 
-    def feature_flags(self, sets: Sets, far_share: float, counted: str = "nuclei") -> list[Flag]:
-        """For a single set."""
+    def beyond_training(self, tissue: Measured) -> list[str]:
+        """What of its images lies outside the range of all training tissues."""
+        logs = _log_measures(tissue)
+        outside = (
+            n for n, own in self.measures.items() if not own[2] <= logs.get(n, own[0]) <= own[3]
+        )
+        return list(dict.fromkeys(_WORDS[name] for name in outside))
+
+    def feature_flags(
+        self, sets: Sets, far_share: float, counted: str = "nuclei", beyond: Sequence[str] = ()
+    ) -> list[Flag]:
+        """For a single set. `beyond` is from `beyond_training`."""
         profile, sampling = _profile(sets, self.scaling)
         squares = (profile - self.centres) ** 2 / (self.variance + sampling)
         distance = np.sqrt(squares.mean(axis=1)).min() / self.usual_distance
-        if distance > 2.5 or far_share > _FAR_SHARE:
+        if distance > _FAR or far_share > _FAR_SHARE:
             message = f"The {counted} are far from those of every training tissue, of any class."
             return [Flag("far_outside_training", message, True)]
-        if distance > 1.6:
-            return [
-                Flag("unusual_features", f"The {counted} are unusual for every training class.")
-            ]
-        return []
+        if distance <= (_ODD_IN_ODD_IMAGES if beyond else _ODD):
+            return []
+        message = f"The {counted} are unusual for every training class"
+        if beyond:
+            message += f", and no training tissue had such {' or '.join(beyond)}"
+        message += ". It may be another organ, magnification or laboratory."
+        return [Flag("unusual_features", message, True)]
 
     def feature_shifts(self, sets: Sets, probabilities: np.ndarray) -> np.ndarray:
         """A single set's feature means against those expected, in between-tissue deviations."""
