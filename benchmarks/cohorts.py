@@ -1,6 +1,8 @@
-"""Held-out groups of every public cohort, with default settings, beside an image embedding."""
+"""Held-out groups of every public cohort, with default settings and with an encoder."""
 
 import argparse
+import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import runs
@@ -12,17 +14,14 @@ from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from histoclips import CalibratedCLIPS
-from histoclips.classifiers.folds import grouped_folds
-from histoclips.classifiers.sets import Sets
-from histoclips.cohort.config import Config
-from histoclips.features.representations import REPRESENTATIONS
-from histoclips.features.space import JoinedSpace
+from histoclips import layout
+from histoclips.features.tiles import Tiles
 
 HIGH = ["Adenocarcinoma", "High-grade IN"]
 LOW = ["Low-grade IN", "Polyp", "Serrated adenoma", "Normal"]
 OCELOT = {"positive_label": "tumour", "evaluation": {"group_by": "site"}}
 SHEETS = {"ocelot_wide": "wide.csv"}  # the others have samples.csv
+TABLES = ("lung", "pt1")
 TASKS = {
     "ucsb": ("ucsb_breast", runs.UCSB),
     "ebhi": (
@@ -32,9 +31,19 @@ TASKS = {
     "ebhi_six": ("ebhi_colon", {}),
     "ocelot": ("ocelot", OCELOT),
     "ocelot_wide": ("ocelot", OCELOT),
+    "lung": ("lung_bags", {"positive_label": "LUSC"}),
     "pt1": ("pt1_glands", {"positive_label": "dysplastic"}),
 }
-FIGURES = ["method", "accuracy", "accuracy_low", "accuracy_high", "auc", "called", "call_accuracy"]
+FIGURES = [
+    "method",
+    "accuracy",
+    "accuracy_low",
+    "accuracy_high",
+    "auc",
+    "sensitivity",
+    "called",
+    "call_accuracy",
+]
 SHUFFLES = 5
 
 
@@ -61,36 +70,66 @@ def peer_figures(embeddings, final):
             model = make_pipeline(StandardScaler(), tuned).fit(x[~test], y[~test])
             probabilities[test] = model.predict_proba(x[test])
         predicted = np.unique(y)[probabilities.argmax(axis=1)]
-        figures.append((np.mean(predicted == y), macro_auc(y, probabilities)))
+        sensitivity = np.mean([np.mean(predicted[y == label] == label) for label in np.unique(y)])
+        figures.append((np.mean(predicted == y), macro_auc(y, probabilities), sensitivity))
     return np.mean(figures, axis=0)
 
 
-def shuffled_figures(results, settings):
-    """The AUC and the share called, with the labels dealt out at random."""
-    table = pd.read_csv(results / "evaluation/splits.csv", dtype=str).drop_duplicates("tissue")
-    labels = pd.read_csv(results / "predictions.csv", dtype=str).set_index("tissue")["label"]
-    tissues = list(map(runs.measured_tissues(results).get, table["tissue"]))
-    config = Config.from_settings(settings)
-    names = ("morphometry", "neighbourhood")
-    space = JoinedSpace({name: REPRESENTATIONS[name].fit(tissues, config) for name in names})
-    sets, groups = Sets([space.read(each)[0] for each in tissues]), table["group"].to_numpy()
-    figures = []
+def mean_embeddings(results):
+    """By tissue. One that has no tile gets the average."""
+    tissues = runs.measured_tissues(results)
+    tiles = {name: Tiles.load(own.encoded) for name, own in tissues.items() if own.encoded}
+    means = {name: own.mean() for name, own in tiles.items() if len(own)}
+    means = means or {name: own.values.mean(axis=0) for name, own in tissues.items()}
+    return dict.fromkeys(tissues, np.mean(list(means.values()), axis=0)) | means
+
+
+def final_figures(results):
+    summary = pd.read_csv(results / "evaluation/summary.csv")
+    return summary.iloc[-1][FIGURES[1:]].astype(float).round(3).to_dict()
+
+
+def variant(study, name, sheet, settings):
+    """A study beside this one that starts from its nuclei and tiles."""
+    folder = study.with_name(f"{study.name}-{name}")
+    shutil.rmtree(folder, ignore_errors=True)
+    shutil.copytree(study / "results", folder / "results")
+    return runs.write_study(folder, sheet, **settings), folder / "results"
+
+
+def with_noise(study, sheet, settings, cores):
+    """As if the encoder had returned random numbers."""
+    (config, results), rng = variant(study, "noise", sheet, settings), np.random.default_rng(0)
+    for file in sorted((results / layout.ENCODED).iterdir()):
+        tiles = Tiles.load(file)
+        replace(tiles, embeddings=rng.standard_normal(tiles.embeddings.shape, np.float32)).save(
+            file
+        )
+    runs.timed_run("run", config, "evaluation", "--cores", cores, "--forcerun", "split")
+    return final_figures(results)
+
+
+def shuffled_figures(study, sheet, settings, cores):
+    """With the labels dealt out at random among the tissues."""
+    once = settings.get("evaluation", {}) | {"repeats": 1, "methods": ["svm"]}
+    labels, figures = sheet.groupby("tissue")["label"].first(), []
     for rng in map(np.random.default_rng, range(SHUFFLES)):
-        y = rng.permutation(np.unique(labels[table["tissue"]], return_inverse=True)[1])
-        folds = grouped_folds(y, groups, 5, rng)
-        for test in (folds == fold for fold in range(5)):
-            model = CalibratedCLIPS().fit(sets.take(~test), y[~test], groups=groups[~test])
-            called = np.mean(model.call(sets.take(test)) != "indeterminate")
-            figures.append((macro_auc(y[test], model.predict_proba(sets.take(test))), called))
-    return np.nanmean(figures, axis=0)
+        dealt = dict(zip(labels.index, rng.permutation(labels), strict=True))
+        shuffled = sheet.assign(label=sheet["tissue"].map(dealt))
+        config, results = variant(study, "shuffled", shuffled, settings | {"evaluation": once})
+        runs.timed_run("run", config, "evaluation", "--cores", cores)
+        figures.append(final_figures(results))
+    return pd.DataFrame(figures)[["auc", "called"]].mean().round(3).to_dict()
 
 
 def report(name, arguments):
     cohort, settings = TASKS[name]
     sheet = runs.read_sheet(arguments.data / cohort, SHEETS.get(name, "samples.csv"))
-    results = arguments.out / name / "results"
-    config = runs.write_study(results.parent, sheet, **settings)
-    wall = runs.timed_run("run", config, "--cores", arguments.cores)
+    if encoded := arguments.encoder and name not in TABLES:
+        name, settings = f"{name}-encoder", settings | {"encoder": {"name": arguments.encoder}}
+    study, cores = arguments.out / name, arguments.cores
+    config, results = runs.write_study(study, sheet, **settings), study / "results"
+    wall = runs.timed_run("run", config, "model", "--cores", cores)
     work, peak = runs.job_costs(results)
     steps = ", ".join(f"{step} {seconds:.0f}" for step, seconds in work.most_common())
     print(f"== {name}: {wall:.0f} s; {work.total():.0f} s of work ({steps}); {peak} MB")
@@ -101,23 +140,27 @@ def report(name, arguments):
     candidates = final["candidates"].fillna("").str.split(";")
     covered = np.mean([label in own for label, own in zip(final["label"], candidates, strict=True)])
     print(f"{candidates.map(len).mean():.2f} candidates, with the true label in {covered:.1%}")
-    if name not in SHEETS and (file := arguments.out / f"{cohort}.npz").exists():
-        accuracy, auc = peer_figures(dict(np.load(file)), final)
-        print(f"EfficientNet-Lite0 on the same folds: accuracy {accuracy:.3f}, AUC {auc:.3f}")
+    for row in pd.read_csv(results / "evaluation/confounders.csv").itertuples():
+        calls = f"called {row.called:.0%}, of which {row.call_accuracy:.0%} are right"
+        print(f"{row.held_out} held out: accuracy {row.accuracy:.3f}, AUC {row.auc:.3f}, {calls}")
+    if encoded or name == "lung":
+        figures = peer_figures(mean_embeddings(results), final).round(3)
+        print(f"logistic regression on the mean embedding (accuracy, AUC, sensitivity): {figures}")
+    if encoded and arguments.noise:
+        print("noise for embeddings:", with_noise(study, sheet, settings, cores))
     if arguments.shuffled:
-        auc, called = shuffled_figures(results, settings)
-        print(f"shuffled labels: AUC {auc:.3f}, called {called:.0%}")
+        print("shuffled labels:", shuffled_figures(study, sheet, settings, cores))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds the data sets")
-    parser.add_argument(
-        "out", type=Path, help="a scratch folder, with any <cohort>.npz of the peer"
-    )
+    parser.add_argument("out", type=Path, help="a scratch folder")
     parser.add_argument("tasks", nargs="*", help=f"of {list(TASKS)}")
     parser.add_argument("--cores", type=int, default=2)
     parser.add_argument("--shuffled", action="store_true", help="also shuffle the labels")
+    parser.add_argument("--encoder", help="the name of one to use, and to compare with alone")
+    parser.add_argument("--noise", action="store_true", help="also put noise in its place")
     given = parser.parse_args()
     for task in given.tasks or TASKS:
         report(task, given)

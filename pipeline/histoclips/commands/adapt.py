@@ -29,13 +29,18 @@ _OTHER_MAGNIFICATION = 1.4  # the median of a cohort; disease alone does not mov
 Local = list[tuple[Tissue, Measured]]
 
 
-def _measured(request: Request, model: FrozenModel) -> Local:
-    store = NucleiStore(request.config.results, model.scale)
+def local_dataset(request: Request) -> tuple[Local, Dataset]:
+    """All its measured tissues, and those of them that the model can read."""
+    assert request.model is not None
+    store = NucleiStore(request.config.results, request.model.scale)
     planned = (planned_tissue(each) for each in Recipes(request).listed if each.step == "report")
-    return [
+    tissues = [
         (each.tissue, store.load(each.measured, each.encoded, each.tissue.missing, StoredMeasured))
         for each in planned
     ]
+    pairs = zip(tissues, request.groups, strict=True)
+    members = [(Member(t.name, t.label, group), own) for (t, own), group in pairs]
+    return tissues, Dataset.for_caller(request.config, members, request.model.caller)
 
 
 def _overlap_warnings(model: FrozenModel, tissues: Local) -> list[str]:
@@ -79,10 +84,7 @@ def adapt(request: Request, out: Path) -> str:
     parent, config, classes = request.model, request.config, list(request.classes)
     assert parent is not None
     (cohort,) = request.batches.values()
-    groups = {t.name: group for t, group in zip(cohort.tissues, request.groups, strict=True)}
-    tissues = _measured(request, parent)
-    members = [(Member(t.name, t.label, groups[t.name]), own) for t, own in tissues]
-    local = Dataset.for_caller(config, members, parent.caller)
+    tissues, local = local_dataset(request)
     refuse_too_few(list(local.members.values()), classes, cohort.origin)
     warnings = _overlap_warnings(parent, tissues)
     warnings += _scale_warnings(parent, local) + _loss_warnings(tissues, local)
