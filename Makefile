@@ -6,7 +6,7 @@ INSTALLED := .venv/installed
 # Modules are compiled as they are first used. If that is not kept, every job does it again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo tissue-demo simulations test lint test-slurm
+.PHONY: demo tissue-demo simulations test lint test-slurm test-encoders test-timm
 
 demo: $(INSTALLED) data/demo/samples.csv
 	@$(BIN)/histoclips run config.yaml --cores $(CORES)
@@ -28,6 +28,18 @@ lint: $(INSTALLED)
 
 test-slurm: $(INSTALLED)
 	$(BIN)/pytest -m slurm
+
+# Each has an environment of its own, so that `make test` stays free of torch.
+test-encoders test-timm: test-%: .venv-%/installed
+	.venv-$*/bin/pytest -m $* tests/features/test_encoders.py
+
+.venv-encoders/installed: TORCH := torch==2.13.0
+.venv-timm/installed: TORCH := torch==2.14.1 torchvision==0.29.1
+.venv-%/installed: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --no-compile 'pip>=25'
+	$(@D)/bin/python -m pip install --quiet --no-compile $(TORCH) pytest --editable '.[$*]'
+	touch $@
 
 data/demo/samples.csv: | $(INSTALLED)
 	rm -rf data/demo

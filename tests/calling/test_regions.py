@@ -1,7 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
-from biopsies import CALLS, biopsy, trained
+from measured_biopsies import CALLS, biopsy, trained
 
 from histoclips.calling.local_scores import in_tissue
 from histoclips.calling.regions import resembled

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from biopsies import CALLS, biopsy, trained
+from measured_biopsies import CALLS, biopsy, trained
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 

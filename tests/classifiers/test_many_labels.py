@@ -135,3 +135,11 @@ def test_three_labels_from_tables_to_a_batch(tmp_path):
         tmp_path / "results" / table[table["candidates"].str.count(";") == 1]["report"].iloc[0]
     ).read_text()
     assert "Differential" in page and "Not Normal" in page and "<b>low</b>" not in page
+
+
+@pytest.mark.parametrize("labels", [6, 8, 12])
+def test_labels_that_lie_far_apart_are_called_however_many_they_are(labels):
+    rng, y = np.random.default_rng(labels), np.arange(labels).repeat(12)
+    training, new = ([rng.normal(4 * np.eye(labels)[k], 1, (40, labels)) for k in y] for _ in "12")
+    calls = hc.CalibratedCLIPS("tissue_clips").fit(training, y).call(new)
+    assert np.mean(calls.astype(str) == y.astype(str)) >= 0.85

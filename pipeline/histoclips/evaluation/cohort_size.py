@@ -4,7 +4,6 @@ import math
 
 from histoclips.classifiers.calibration import sets_needed
 from histoclips.cohort.config import Config
-from histoclips.errors import listing
 
 
 def groups_needed(config: Config) -> tuple[int, int]:
@@ -22,10 +21,12 @@ def size_advice(config: Config, labels: list[str], groups: list[str]) -> str:
         f"of each label, and {for_figures} for the held-out tissues to get calls too."
     )
     if not (
-        short := [f"{for_figures - n} {label}" for label, n in counts.items() if n < for_figures]
+        short := [
+            f"{for_figures - n} more '{label}'" for label, n in counts.items() if n < for_figures
+        ]
     ):
         return f"{advice} The fewest here is {min(counts.values())}, which is enough."
     several = " Fewer may do, if a group's tissues prove unlike each other." * (
         len(own) < len(labels)
     )
-    return f"{advice} That is {listing(short)} more than here.{several}"
+    return f"{advice} That takes {', '.join(short)}.{several}"

@@ -1,5 +1,7 @@
 """What a reader of a cohort's or a batch's figures must know first."""
 
+from collections import Counter
+
 from histoclips.calling.assessment import NOT_EVALUABLE
 from histoclips.classifiers.calibration import sets_needed
 from histoclips.cohort.config import Config
@@ -9,6 +11,7 @@ from histoclips.model.frozen import FrozenModel
 from histoclips.report.results import TissueResult
 
 Tissues = list[TissueResult]
+_MISMATCHES = ("other_encoder", "other_position_unit", "missing_columns")
 _FAILED_SHARE = 0.05  # of the tissues; fewer are left to their own flags
 
 
@@ -65,6 +68,12 @@ def _level_warnings(tissues: Tissues, level: float) -> list[str]:
     return warnings
 
 
+def _mismatch_warnings(tissues: Tissues) -> list[str]:
+    """One cause often costs a whole batch, and nobody should have to open a page to learn it."""
+    causes = Counter(f.message for t in tissues for f in t.flags if f.code in _MISMATCHES)
+    return [f"For {count} of these tissues: {cause}" for cause, count in causes.most_common(3)]
+
+
 def cohort_warnings(tissues: Tissues, model: FrozenModel, config: Config) -> list[str]:
     labelled = [t for t in tissues if t.label in model.caller.classes and t.n_nuclei]
     warnings = confounding.duplicate_warnings({tissue.tissue: tissue.digests for tissue in tissues})
@@ -73,7 +82,7 @@ def cohort_warnings(tissues: Tissues, model: FrozenModel, config: Config) -> lis
         [tissue.label for tissue in labelled],
         [group_of(tissue, model) for tissue in labelled],
     )
-    warnings += _level_warnings(tissues, config.calls.error_level)
+    warnings += _mismatch_warnings(tissues) + _level_warnings(tissues, config.calls.error_level)
     if config.evaluation.protocol == "paper":
         warnings.append(
             "The paper's protocol tests on nuclei of the tissues that it trained on. Its figures "

@@ -35,9 +35,9 @@ def _refuse_overwriting(model: Path, out: Path) -> None:
 
 def refuse_too_few(members: list[Member], classes: list[str], sheet: Path) -> None:
     counts = patients_by_label(members, classes)
-    if short := [f"{n} {label}" for label, n in counts.items() if n < _FEWEST_PATIENTS]:
+    if short := [f"{n} '{label}'" for label, n in counts.items() if n < _FEWEST_PATIENTS]:
         raise InputError(
-            f"{sheet}: has only {listing(short)} patients with usable tissues. Adapting needs "
+            f"{sheet}: has only {', '.join(short)} patients with usable tissues. Adapting needs "
             f"{_FEWEST_PATIENTS} of every label of the model, and about 15 to make calls. Give "
             "more, in a sheet with a 'label' column."
         )

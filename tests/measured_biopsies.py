@@ -22,12 +22,16 @@ def biopsy(rng, count, focus=0, grade=1):
     return Measured(list("xyz"), values, {PLACES: places}, found=count), diseased
 
 
-def trained(labelled, **settings):
+def dataset(labelled, **settings):
     """From (label, tissue) pairs, each its own patient."""
     fixed = {"input": "table", "representation": "morphometry", "classifier": "tissue_clips"}
     config = Config(samples=".", **fixed | settings)
     tissues = [(Member(f"t{k}", label, f"g{k}"), each) for k, (label, each) in enumerate(labelled)]
-    projection = Dataset.of(config, sorted({label for label, _ in labelled}), tissues).project([])
-    everything = dict.fromkeys(member.name for member, _ in tissues)
+    return Dataset.of(config, sorted({label for label, _ in labelled}), tissues)
+
+
+def trained(labelled, **settings):
+    data = dataset(labelled, **settings)
+    projection, everything = data.project(list(data.members)), dict.fromkeys(data.members)
     guard = projection.fit_guard(everything)
     return fit_caller(projection, projection.select(everything, guard), guard)
