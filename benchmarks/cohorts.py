@@ -44,7 +44,7 @@ FIGURES = [
     "called",
     "call_accuracy",
 ]
-SHUFFLES = 5
+SHUFFLES = 20
 
 
 def macro_auc(labels, probabilities):

@@ -28,10 +28,10 @@ def test_odd_nuclei_cost_the_call_sooner_where_the_images_are_odd_too():
     caller = trained([(label, tissue(label, rng.uniform(14, 18))) for label in LABELS * 30])
     ordinary = [caller.assess(tissue(label, rng.uniform(14, 18)), CALLS) for label in LABELS * 50]
     assert np.mean([found.withheld for found in ordinary]) <= 0.03
-    cases = (19, 0.0), (16, 0.62), (19, 0.62), (16, 1.0)
+    cases = (20, 0.0), (16, 0.62), (20, 0.62), (16, 1.0)
     found = [caller.assess(tissue("benign", *case), CALLS) for case in cases]
     assert [each.withheld for each in found] == [False, False, True, True]
-    assert "no training tissue had such nuclear size" in found[2].flags[0].message
+    assert "as is the image's nuclear size" in found[2].flags[0].message
 
 
 def test_positions_in_another_unit_are_converted_or_refused(tmp_path):

@@ -142,11 +142,11 @@ class Caller:
         scan: Scan | None,
         tiles: TileSets,
     ) -> Assessment:
-        flags = [*flags, *self._unusual(nuclei, tiles, self.quality.beyond_training(tissue))]
+        flags = [*flags, *self._unusual(nuclei, tiles, self.quality.oddities(tissue))]
         return self.judge(nuclei, tissue, settings, flags, scan, tiles)
 
-    def _unusual(self, nuclei: Nuclei, tiles: TileSets, beyond: list[str]) -> list[Flag]:
-        flags = self.quality.feature_flags(nuclei.single, nuclei.far_share, self.counted, beyond)
+    def _unusual(self, nuclei: Nuclei, tiles: TileSets, oddities: list[str]) -> list[Flag]:
+        flags = self.quality.feature_flags(nuclei.single, nuclei.far_share, self.counted, oddities)
         return flags + tiles.flags(self.tile_references)
 
     def _piece(

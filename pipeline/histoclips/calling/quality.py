@@ -14,7 +14,7 @@ from histoclips.features.measured import Measured
 # otherwise make every harmless difference look large.
 _LEAST_SPREAD = {"sharpness": 0.03, "diameter": 0.08, "magnification": 0.1}
 _LEAST_SPREAD |= dict.fromkeys(("red", "green", "blue"), 0.12)
-_UNUSUAL = 3.5
+_UNUSUAL, _ODD_IMAGE = 3.5, 2.0
 _FAR_SHARE = 0.5  # of a tissue's nuclei; in training tissues about one in 200 is that far
 # Distances from the nearest class, against that which 95% of training tissues stay within. Of the
 # public cohorts' held-out tissues, 1 in 170 passes the lowest, and all foreign organs did.
@@ -106,29 +106,26 @@ class QualityReference:
             flags.append(Flag("unusual_staining", message, stain > 2 * _UNUSUAL, darker))
         return flags
 
-    def beyond_training(self, tissue: Measured) -> list[str]:
-        """What of its images lies outside the range of all training tissues."""
-        logs = _log_measures(tissue)
-        outside = (
-            n for n, own in self.measures.items() if not own[2] <= logs.get(n, own[0]) <= own[3]
-        )
-        return list(dict.fromkeys(_WORDS[name] for name in outside))
+    def oddities(self, tissue: Measured) -> list[str]:
+        """What is odd about its images, though not enough for a flag by itself."""
+        odd = (name for name, z in self.deviations(tissue).items() if abs(z) > _ODD_IMAGE)
+        return list(dict.fromkeys(_WORDS[name] for name in odd))
 
     def feature_flags(
-        self, sets: Sets, far_share: float, counted: str = "nuclei", beyond: Sequence[str] = ()
+        self, sets: Sets, far_share: float, counted: str = "nuclei", oddities: Sequence[str] = ()
     ) -> list[Flag]:
-        """For a single set. `beyond` is from `beyond_training`."""
+        """For a single set."""
         profile, sampling = _profile(sets, self.scaling)
         squares = (profile - self.centres) ** 2 / (self.variance + sampling)
         distance = np.sqrt(squares.mean(axis=1)).min() / self.usual_distance
         if distance > _FAR or far_share > _FAR_SHARE:
             message = f"The {counted} are far from those of every training tissue, of any class."
             return [Flag("far_outside_training", message, True)]
-        if distance <= (_ODD_IN_ODD_IMAGES if beyond else _ODD):
+        if distance <= (_ODD_IN_ODD_IMAGES if oddities else _ODD):
             return []
         message = f"The {counted} are unusual for every training class"
-        if beyond:
-            message += f", and no training tissue had such {' or '.join(beyond)}"
+        if oddities:
+            message += f", as is the image's {' and '.join(oddities)}"
         message += ". It may be another organ, magnification or laboratory."
         return [Flag("unusual_features", message, True)]
 
