@@ -97,3 +97,27 @@ def test_the_mean_rule_is_ridge_discriminant_analysis():
     for ridge, rule in zip(RIDGES, MeanRule.path(means, codes, np.arange(40)), strict=True):
         weights = np.linalg.solve(within + ridge * np.eye(12), gap)
         np.testing.assert_allclose(rule.weights[0], 2 * weights / (weights @ gap), atol=1e-6)
+
+
+def test_a_tissue_that_the_encoder_saw_only_in_part_is_not_called_mild(make):
+    caller, tissue = trained(cohort(make, 40, 0, 1.5), positive_label="b"), make(by_tiles=-0.3)
+    assert caller.assess(tissue, CALLS).call == "a"
+    half = {name: np.array(array[:8]) for name, array in vars(Tiles.load(tissue.encoded)).items()}
+    Tiles(**half).save(tissue.encoded)
+    found = caller.assess(tissue, CALLS)
+    assert found.call == "indeterminate" and found.flags[0].code == "partly_encoded"
+
+
+def test_labels_without_an_order_are_still_searched_for_the_positive_one(make):
+    kinds = {"a": (0, 0), "b": (-1.5, -1.5), "c": (0, 1.5)}
+    labelled = [(label, make(*shifts)) for label, shifts in [*kinds.items()] * 15]
+    caller = trained(labelled, positive_label="c")
+    tissue = biopsy(np.random.default_rng(0), 1600)[0]
+    middles = 4 * (np.indices((10, 10)).reshape(2, -1).T + 0.5)
+    embeddings = np.random.default_rng(1).normal(size=(100, WIDTH))
+    embeddings[(middles < 12).all(axis=1), :3] += 1.5
+    ones, tissue.encoded = np.ones(100), labelled[0][1].encoded
+    Tiles(embeddings, np.c_[0 * ones, middles], 4 * ones, 0 * ones, ones).save(tissue.encoded)
+    found = caller.assess(tissue, CALLS)
+    assert (found.predicted, found.call) == ("a", "indeterminate")
+    assert "c" in found.prediction.candidates

@@ -113,6 +113,7 @@ class Caller:
             plain, rows = plain[sharp], rows[sharp]
         nuclei = Nuclei.of(plain, rows, self.guard, chosen)
         flags += self._count_flags(len(nuclei.rows) + len(nuclei.left_out), self._fewest(settings))
+        flags += tiles.gap_flags(nuclei.places(tissue))
         scan = self._scan(tissue, coverage, tiles) if chosen is None else None
         whole = self._assess_nuclei(tissue, nuclei, settings, flags, scan, tiles)
         whole = replace(whole, coverage=coverage, tiles=tiles)
@@ -125,9 +126,11 @@ class Caller:
 
     def _scan(self, tissue: Measured, coverage: Coverage, tiles: TileSets) -> Scan | None:
         search: Search | PooledSearch | None = self.search
-        if search is None and self.positive is not None and not self.tile_rules:
+        if search is None and self.positive is not None:
             positive = self.classes.index(self.positive)
-            search = PooledSearch(self.space, self.guard, self.rules, positive, self.typical.size)
+            search = PooledSearch(
+                self.space, self.guard, self.rules, positive, self.typical.size, tiles
+            )
         census = Census.of(tissue, search.space) if search else None
         if self.search and census:
             census = with_tiles(census, tiles.tiles, self.search.tile_axes)

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import ndtri
 
+from histoclips.calling.tile_rules import TileSets
 from histoclips.calling.windows import WINDOW_NUCLEI, Windows, window_statistics
 from histoclips.classifiers.blend import Blend
 from histoclips.classifiers.calibration import odds_against
@@ -157,6 +158,7 @@ class PooledSearch:
     rules: list[Blend]
     positive: int
     usual_nuclei: int
+    tiles: TileSets
 
     def scan(self, census: Census, usable: np.ndarray) -> Scan:
         """Nothing is known of its mild tissues' windows. One that favours the positive label is
@@ -164,11 +166,14 @@ class PooledSearch:
         """
         size = max(round(_POOLED_WINDOW_SHARE * self.usual_nuclei), _LEAST_POOLED_WINDOW)
         windows = Windows.of(census.places, census.pieces, usable, size)
-        scores = []
+        scores, by_tiles = [], np.asarray(self.tiles.at_rows(census.places))
         for rows, means in windows.blocks(_POOLED_AT_ONCE):
             vectors = ranked_vectors(census, rows, self.space, self.guard)
             sets = Sets([vectors[means.indices[a:b]] for a, b in pairwise(means.indptr)])
-            scores.append(-odds_against(pair_scores(self.rules, sets))[:, self.positive])
+            log_odds = pair_scores(self.rules, sets)
+            if by_tiles.ndim:
+                log_odds = log_odds + means @ by_tiles[rows]
+            scores.append(-odds_against(log_odds)[:, self.positive])
         heights = np.concatenate(scores)
         spread = np.median(heights) - np.quantile(heights, 0.16)  # a focus is in the other tail
         nuclei = int(usable.sum())

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from histoclips.arrays import evenly
-from histoclips.calling.coverage import Coverage
+from histoclips.calling.coverage import SIZEABLE, Coverage
 from histoclips.calling.flags import Flag
 from histoclips.classifiers.mean_rule import MeanRule
 from histoclips.features.measured import Measured
@@ -100,6 +100,24 @@ class TileSets:
             pulls = np.nan_to_num(self._puller(source)(embeddings))
             leanings += pulls - pulls.mean(axis=0)
         return leanings
+
+    def at_rows(self, places: np.ndarray) -> np.ndarray | float:
+        """(places, pairs): what the tiles add at each nucleus of the tissue, or at each row."""
+        added = self.leanings_at(places)
+        for source, part in self.parts().items():
+            own_rows = not SOURCES[source].of_images and len(self.tiles[source]) == len(places)
+            added = added + (self.pulls(source) if own_rows else np.tile(part, (len(places), 1)))
+        return added
+
+    def gap_flags(self, places: np.ndarray | None) -> list[Flag]:
+        """For nuclei at these places. Spoiled tiles are left out whole, so more is lost to them."""
+        flags = []
+        for source in (name for name in self.parts() if SOURCES[name].of_images):
+            seen = places is None or np.isin(self.tiles[source].at(places), self.rows(source))
+            if (unseen := 1 - np.mean(seen)) > SIZEABLE:
+                message = f"{unseen:.0%} of the nuclei lie where no tile was fit for the encoder."
+                flags.append(Flag("partly_encoded", message, hides_tissue=True))
+        return flags
 
     def flags(self, references: dict[str, TileReference]) -> list[Flag]:
         flags = []
