@@ -55,6 +55,18 @@ def test_positions_in_another_unit_are_converted_or_refused(tmp_path):
     assert (unknown.call, unknown.flags[0].code) == ("not_evaluable", "other_position_unit")
 
 
+def test_a_tissues_tables_may_differ_in_pixel_size(tmp_path):
+    points, sources = np.random.default_rng(0).random((50, 2)) * 100, []
+    for size in (0.25, 0.5):
+        rows = [
+            {"Area": x, "Centroid X px": x / size, "Centroid Y px": y / size} for x, y in points
+        ]
+        write_sheet(tmp_path / f"{size}.csv", rows)
+        sources.append(Source(tmp_path / f"{size}.csv", microns_per_pixel=size))
+    tissue = TableMeasurer(Table(), ["neighbourhood"], 5000, 0).measure(sources, "t")
+    np.testing.assert_allclose(*np.split(tissue.array("neighbourhood"), 2), atol=1e-4)
+
+
 def write_bag(path, seed, label, encoder="uni", width=160):
     """The signal is faint in every column, and principal components are of other things."""
     rng = np.random.default_rng(seed)

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -61,10 +61,15 @@ class TableMeasurer:
             except InputError as error:
                 note_skipped(measured.skipped, source.path.name, str(error))
                 continue
-            tables.append(table)
             size = source.microns_per_pixel or self.microns_per_pixel
-            measured.bag, measured.position_unit = table.bag, table.unit
-            measured.position_microns = {"µm": 1, "mm": 1000, "px": size}.get(table.unit or "")
+            microns = {"µm": 1, "mm": 1000, "px": size}.get(table.unit or "")
+            if not tables:
+                measured.position_unit, measured.position_microns = table.unit, microns
+            elif microns and measured.position_microns and table.centres is not None:
+                table = replace(table, centres=table.centres * microns / measured.position_microns)
+            if table.bag:
+                measured.bag = table.bag
+            tables.append(table)
             measured.notices += [n for n in tables[-1].notices if n not in measured.notices]
             if cause := tables[-1].lost:
                 note_skipped(measured.skipped, source.path.name, cause)
