@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -66,6 +67,16 @@ def test_too_few_patients_make_no_call_and_are_told_how_many_more(parent):
     adapted = adaptation.adapted_caller(parent, local, list(local.members))
     assert adaptation.patients_wanted(adapted, local) == {"benign": 4}
     assert all(adapted.assess(t, CALLS).call != "malignant" for _, t in cohort(5, (0, 10)))
+
+
+def test_an_adapted_model_keeps_its_parents_guards(parent):
+    labelled = cohort(7, (5, 5))
+    named = replace(parent, origin=replace(parent.origin, encoder="uni"))
+    for _, tissue in labelled:
+        tissue.pixel_sizes = [0.25]
+    local = dataset(labelled, positive_label="malignant")
+    origin = adaptation.adapted_caller(named, local, list(local.members)).origin
+    assert (origin.pixel_sizes, origin.encoder) == ([], "uni")
 
 
 def test_the_figures_after_adapting_are_of_unseen_tissues(parent):
@@ -146,7 +157,7 @@ def test_models_of_earlier_formats_are_adapted(name, tmp_path):
     histoclips("adapt", model, rows, "--out", tmp_path / "new.npz")
     adapted = load_model(tmp_path / "new.npz")
     assert (adapted.parent.id, adapted.scale) == (parent.id, parent.scale)
-    assert adapted.performance["auc"] > 0.8
+    assert adapted.performance["auc"] > 0.8 and type(adapted.caller) is type(parent.caller)
 
 
 def write_local_fields(folder, classes, grey):

@@ -1,7 +1,7 @@
 """What a model was trained on, against what it is given."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from histoclips.calling.flags import Flag
 from histoclips.errors import Mismatch
@@ -43,6 +43,11 @@ class Origin:
             return cls(methods, kinds, extremes)
         width = Counter(len(tissue.names) for tissue in tissues).most_common(1)[0][0]
         return cls(methods, kinds, extremes, max(tissue.bag or "" for tissue in tissues), width)
+
+    def under(self, parent: "Origin") -> "Origin":
+        """For an adapted model. Sizes are converted only if the parent's scale has one."""
+        sizes = (self.pixel_sizes or parent.pixel_sizes) if parent.pixel_sizes else []
+        return replace(self, pixel_sizes=sizes, encoder=self.encoder or parent.encoder)
 
     def refuse_other_encoder(self, tissue: Measured, columns: list[str]) -> None:
         """Another encoder's numbers mean something else, however alike they look."""

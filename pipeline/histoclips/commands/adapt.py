@@ -10,6 +10,7 @@ from histoclips.calling import columns
 from histoclips.cohort.tissues import Tissue
 from histoclips.errors import InputError, listing
 from histoclips.evaluation import adaptation
+from histoclips.evaluation.confounding import duplicate_warnings
 from histoclips.evaluation.dataset import Dataset
 from histoclips.evaluation.on_disk import StoredMeasured
 from histoclips.evaluation.splits import Member
@@ -66,17 +67,24 @@ def _scale_warnings(model: FrozenModel, local: Dataset) -> list[str]:
     ]
     if not ratios or 1 / _OTHER_MAGNIFICATION < np.median(ratios) < _OTHER_MAGNIFICATION:
         return []
+    stated = "Check the pixel size, or resize" if model.caller.origin.pixel_sizes else "Resize"
     return [
         f"The nuclei look {np.median(ratios):.1f} times as wide as in training, and are outlined "
-        "at the training scale all the same. State the pixel size, or resize the images, and "
-        "adapt again."
+        f"at the training scale all the same. {stated} the images, and adapt again."
     ]
 
 
-def _loss_warnings(tissues: Local, local: Dataset) -> list[str]:
-    skipped = [f"{t.name}: {cause}" for t, own in tissues for cause in own.skipped.values()]
-    lost = f"Left out, since the model cannot read them: {listing(local.unusable)}."
-    return skipped + [lost] * bool(local.unusable)
+def _input_warnings(tissues: Local, local: Dataset) -> list[str]:
+    warnings = [f"{t.name}: {cause}" for t, own in tissues for cause in own.skipped.values()]
+    warnings += duplicate_warnings({tissue.name: own.digests for tissue, own in tissues})
+    if local.unusable:
+        warnings.append(f"Left out, since the model cannot read them: {listing(local.unusable)}.")
+    if failed := [tissue.name for tissue, own in tissues if own.failures]:
+        warnings.append(
+            f"Segmentation seems to have failed in {listing(failed)}. Look at their outlines, and "
+            "leave them out if so."
+        )
+    return warnings
 
 
 def adapt(request: Request, out: Path) -> str:
@@ -87,7 +95,7 @@ def adapt(request: Request, out: Path) -> str:
     tissues, local = local_dataset(request)
     refuse_too_few(list(local.members.values()), classes, cohort.origin)
     warnings = _overlap_warnings(parent, tissues)
-    warnings += _scale_warnings(parent, local) + _loss_warnings(tissues, local)
+    warnings += _scale_warnings(parent, local) + _input_warnings(tissues, local)
 
     rows = adaptation.held_out_rows(parent.caller, local)
     stages, by_label = (

@@ -70,7 +70,9 @@ def _search(
     if order is None or not placed or untested:
         return None
     reader, inherited = _window_reader(projection, training, guard, sharp, references), None
-    if parent and (known := parent.search) and known.space.names == projection.space.names:
+    known = parent.search if parent else None
+    inputs = projection.space.names, list(reader.tiles)
+    if known and (known.space.names, list(known.tile_axes)) == inputs:
         tiles = {n: replace(references[n], axes=axes) for n, axes in known.tile_axes.items()}
         reader = WindowReader(projection.space, known.guard, sharp, tiles, known.window)
         inherited = known.rules
@@ -148,7 +150,8 @@ def fit_caller(
             scoring, search = found.joined(scoring, tissues)
     rules = scoring.final.blends
     plain = StoredSets.joined([StoredSets.moments_of(read().plain) for read in reference.readers])
-    caller = Caller(
+    origin = Origin.of(training.tissues)
+    caller = (type(parent) if parent else Caller)(
         classes=data.classes,
         positive=worst_label(config, data.classes),
         space=projection.space,
@@ -156,7 +159,7 @@ def fit_caller(
         rules=rules,
         shares={name: share for name, share in shares.items() if share},
         calibration=scoring.calibration,
-        origin=Origin.of(training.tissues),
+        origin=origin.under(parent.origin) if parent else origin,
         quality=QualityReference.fit(training.tissues, training.sets, training.codes),
         typical=TypicalTissue.fit(rules, reference.sets, plain, reference.codes, themes),
         regions=None,

@@ -35,6 +35,7 @@ from histoclips.features.representations import REPRESENTATIONS
 from histoclips.features.space import Centring, JoinedSpace
 from histoclips.features.tile_axes import TileAxes
 from histoclips.files import to_json
+from histoclips.model.format1.caller import FirstCaller
 from histoclips.model.format1.parts import PARTS as FIRST_PARTS
 from histoclips.model.format1.parts import FirstLogCovariance
 from histoclips.model.frozen import FrozenModel, Parent
@@ -66,7 +67,8 @@ _PARTS: dict[str, Any] = {
     "tile_axes": TileAxes,
     "centring": Centring,
     "parent": Parent,
-    "first_log_covariance": FirstLogCovariance,  # in a model that was adapted from format 1
+    "first_caller": FirstCaller,  # these two are in a model that was adapted from format 1
+    "first_log_covariance": FirstLogCovariance,
     "blend": Blend,
     "quadratic_rule": QuadraticRule,
     "tissue_rule": TissueRule,
