@@ -56,6 +56,13 @@ def test_through_a_submit_script_with_an_empty_environment(local, tmp_path):
     assert (tmp_path / "submit.sh.log").read_text().count("Finished job") >= 4
 
 
+def test_a_job_name_that_slurms_executor_refuses_is_explained(tmp_path):
+    flags = ("--profile", "slurm", "--retries", 0, "--slurm-no-account")
+    name = ("--default-resources", "slurm_extra=\"'--job-name=mine'\"")
+    said = histoclips("run", write_table_cohort(tmp_path), "features", *flags, *name, succeed=False)
+    assert "--slurm-jobname-prefix" in said
+
+
 def test_the_first_releases_rule_names_still_take_settings(local):
     flags = ("--cores", 2, "--set-threads", "segment=2", "--set-resources", "evaluate:mem_mb=8000")
     said = histoclips("run", local[0], "--dry-run", "--forceall", *flags)

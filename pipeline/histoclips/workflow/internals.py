@@ -1,6 +1,7 @@
 """All use of Snakemake beyond its documented interface. pyproject.toml pins its version."""
 
 import io
+import logging
 import re
 import threading
 from argparse import Namespace
@@ -88,6 +89,20 @@ def keep_one_timer() -> None:
     JobScheduler._schedule_reevalutation = wake_after
 
 
+def refuse_without_tracebacks() -> None:
+    """The Slurm executor logs one even for a setting that it refuses, such as a job's name."""
+    from snakemake.logging import logger
+    from snakemake_interface_common.exceptions import WorkflowError
+
+    def plainly(record: logging.LogRecord) -> bool:
+        if record.exc_info and isinstance(refusal := record.exc_info[1], WorkflowError):
+            remedy = " Name the run with --slurm-jobname-prefix." * ("--job-name" in str(refusal))
+            record.msg, record.args, record.exc_info = f"{refusal}{remedy}", (), None
+        return True
+
+    logger.addFilter(plainly)
+
+
 class Stages(Protocol):
     """The moments of a run. Snakemake's own handlers are passed over in a module."""
 
@@ -160,3 +175,4 @@ def attach(workflow: Any, stages: Stages, *, as_module: bool) -> None:
     workflow._prepare_dag, workflow._build_dag = prepare_dag, build_dag
     workflow.execute = execute_and_end
     keep_one_timer()
+    refuse_without_tracebacks()
