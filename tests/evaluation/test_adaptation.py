@@ -160,10 +160,22 @@ def test_models_of_earlier_formats_are_adapted(name, tmp_path):
     assert adapted.performance["auc"] > 0.8 and type(adapted.caller) is type(parent.caller)
 
 
-def write_local_fields(folder, classes, grey):
+def test_doubtful_local_tissues_are_named(tmp_path):
+    model = FIXTURES / "model_v1_morphometry.npz"
+    sheet = write_local_fields(tmp_path, LABELS, grey=False, radius=15)
+    shutil.copy(tmp_path / "0.png", tmp_path / "copy.png")
+    (tmp_path / "spoilt.png").write_text("no image")
+    with sheet.open("a") as file:
+        file.write("copy,copy.png,benign\nspoilt,spoilt.png,benign\n")
+    said = histoclips("adapt", model, sheet, "--out", tmp_path / "new.npz")
+    for words in ("times as wide as in training", "appears twice", "cannot read them: 'spoilt'"):
+        assert words in said
+
+
+def write_local_fields(folder, classes, grey, **look):
     rows = []
     for k in range(6):
-        rgb = field(900 + k, spread=(0.08, 0.25)[k % 2])[0]
+        rgb = field(900 + k, spread=(0.08, 0.25)[k % 2], **look)[0]
         Image.fromarray(fluorescence(rgb) if grey else rgb).save(folder / f"{k}.png")
         rows.append({"tissue": f"local{k}", "path": f"{k}.png", "label": classes[k % 2]})
     write_sheet(folder / "local.csv", rows)

@@ -1,7 +1,10 @@
 """Real encoders, against their libraries' own pipelines. They are fetched from Hugging Face."""
 
 import json
+import os
 import shutil
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from threading import Thread
 
 import numpy as np
 import pytest
@@ -105,6 +108,26 @@ def test_the_known_encoders_are_built_and_loaded_with_random_weights(
     (folder / "config.json").write_text(json.dumps(config))
     save_file(build(config, CARDS[name]).state_dict(), folder / "model.safetensors")
     assert load(name)[0].embed(TILES).shape == (2, width)
+
+
+@pytest.mark.encoders
+def test_a_gated_encoder_says_how_to_get_access(tmp_path):
+    class Gate(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(401)
+            self.send_header("X-Error-Code", "GatedRepo")
+            self.end_headers()
+
+        do_HEAD = do_GET
+
+    config = write_cohort(tmp_path, encoder={"name": "someone/gated"})
+    with HTTPServer(("127.0.0.1", 0), Gate) as hub:
+        Thread(target=hub.serve_forever, daemon=True).start()
+        own = {"HF_ENDPOINT": f"http://127.0.0.1:{hub.server_port}", "NO_PROXY": "127.0.0.1"}
+        own |= {"HF_HUB_OFFLINE": "0", "HF_HOME": str(tmp_path / "hub"), "HF_TOKEN": ""}
+        said = histoclips("run", config, succeed=False, env=os.environ | own)
+        hub.shutdown()
+    assert "ask for access at" in said and "Running jobs" not in said
 
 
 @pytest.mark.encoders

@@ -42,8 +42,10 @@ def adapted_caller(parent: Caller, local: Dataset, names: list[str]) -> Caller:
 
 def held_out_rows(parent: Caller, local: Dataset) -> list[Row]:
     """Each tissue by the parent, and by a model that was adapted without its patient."""
-    config, rows = local.config, []
-    for split in make_splits(list(local.members.values()), config.evaluation, config.seed):
+    config, members, rows = local.config, list(local.members.values()), []
+    # Some of the sheet's tissues may have proved unusable, which leaves fewer groups to fold.
+    evaluation = evaluation_for(members, config.evaluation.group_by, config.calls.error_level)
+    for split in make_splits(members, evaluation, config.seed):
         callers = parent, adapted_caller(parent, local, list(split.development()))
         for stage, caller in zip(STAGES, callers, strict=True):
             for name in split.roles["test"]:
