@@ -5,6 +5,7 @@ import pytest
 from measured_biopsies import CALLS, biopsy, trained
 from sklearn.metrics import roc_auc_score
 
+from histoclips.calling.suspicious import local_heights
 from histoclips.classifiers.mean_rule import RIDGES, MeanRule
 from histoclips.features.tiles import Tiles
 from histoclips.model.file import load_part, save_part
@@ -121,3 +122,5 @@ def test_labels_without_an_order_are_still_searched_for_the_positive_one(make):
     found = caller.assess(tissue, CALLS)
     assert (found.predicted, found.call) == ("a", "indeterminate")
     assert "c" in found.prediction.candidates
+    heights, inside = local_heights(found.scan)[:, 0], (found.scan.census.places[:, 1:] < 12).all(1)
+    assert roc_auc_score(inside, heights) > 0.9
