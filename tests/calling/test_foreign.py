@@ -12,6 +12,7 @@ from synthetic import write_config, write_sheet
 from histoclips.cohort.config import Table
 from histoclips.cohort.tissues import Source
 from histoclips.features.from_tables import TableMeasurer
+from histoclips.features.sources import SOURCES
 
 LABELS = ("benign", "malignant")
 
@@ -76,6 +77,14 @@ def write_bag(path, seed, label, encoder="uni", width=160):
         file.create_dataset("features", data=tiles).attrs["encoder"] = encoder
         file["coords"] = 256 * np.c_[np.arange(count) % 7, np.arange(count) // 7]
     return {"tissue": path.stem, "path": path.name, "label": label}
+
+
+def test_a_bag_that_names_no_encoder_is_still_a_bag(tmp_path):
+    with h5py.File(tmp_path / "bag.h5", "w") as file:
+        file["features"] = np.random.default_rng(0).normal(size=(20, 160))
+    measurer = TableMeasurer(Table(), ["morphometry"], 5000, 0)
+    tissue = measurer.measure([Source(tmp_path / "bag.h5")], "t")
+    assert SOURCES["embedding"].applies(tissue)
 
 
 def test_bags_are_judged_as_tiles_and_another_encoders_are_refused(tmp_path):

@@ -67,8 +67,8 @@ class TableMeasurer:
                 measured.position_unit, measured.position_microns = table.unit, microns
             elif microns and measured.position_microns and table.centres is not None:
                 table = replace(table, centres=table.centres * microns / measured.position_microns)
-            if table.bag:
-                measured.bag = table.bag
+            if table.bag is not None:
+                measured.bag = measured.bag or table.bag
             tables.append(table)
             measured.notices += [n for n in tables[-1].notices if n not in measured.notices]
             if cause := tables[-1].lost:
