@@ -231,8 +231,7 @@ def classify(
     from histoclips.workflow.request import classify_request
 
     launch = Launch(context.args, cores, profile)
-    if launch.overrides:
-        raise InputError("Leave out --config: a frozen model holds its own settings.")
+    launch.refuse_overrides()
     shares, settings = _shares(prevalence), _encoder(encoder, device, trust_encoder)
     request = classify_request(
         model, samples, out, strict=strict, prevalence=shares, encoder=settings
@@ -240,8 +239,9 @@ def classify(
     raise typer.Exit(launch.run(request))
 
 
-@app.command()
+@app.command(context_settings=_PASS_ON)
 def adapt(
+    context: typer.Context,
     model: ModelFile,
     sheet: Annotated[
         Path, typer.Argument(metavar="SHEET", help="The new laboratory's tissues, with labels.")
@@ -256,15 +256,19 @@ def adapt(
     device: Device = "auto",
     trust_encoder: TrustEncoder = False,
 ) -> None:
-    """Make a model for another laboratory, from about 15 of its patients of each label."""
+    """Make a model for another laboratory, from about 15 of its patients of each label.
+
+    Further flags go to Snakemake.
+    """
     hold_threads(1)  # its matrices are small, and it may run on a login node
     from histoclips.commands.adapt import adapt
     from histoclips.workflow.adapting import adapt_request
     from histoclips.workflow.launch import Launch
 
-    launch = Launch(["features"], cores, profile)
+    launch = Launch(["features", *context.args], cores, profile)
+    launch.refuse_overrides()
     request = adapt_request(model, sheet, out, group_by, _encoder(encoder, device, trust_encoder))
-    if code := launch.run(request, summary=False):
+    if (code := launch.run(request, summary=False)) or not launch.runs_jobs:
         raise typer.Exit(code)
     print("Adapting, once for each fold and once on all tissues.", flush=True)
     print(adapt(request, out))

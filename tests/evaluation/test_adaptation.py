@@ -136,6 +136,12 @@ def test_adapting_on_what_the_model_was_trained_on_is_refused(study):
     assert not (study / "same.npz").exists()
 
 
+def test_further_flags_go_to_snakemake_and_a_dry_run_makes_no_model(study):
+    arguments = study / "model.npz", study / "local.csv", "--out", study / "dry.npz"
+    said = histoclips("adapt", *arguments, "--dry-run", "--default-resources", "slurm_account=ours")
+    assert "slurm_account=ours" in said and not (study / "dry.npz").exists()
+
+
 def test_nothing_is_overwritten_and_every_label_is_needed(study):
     def request(sheet, out):
         return adapt_request(study / "model.npz", study / sheet, study / out, "patient", Encoder())

@@ -20,12 +20,13 @@ from histoclips.workflow.terminal import (
     show_summary,
 )
 
-# With any of these, the user wants Snakemake's own output.
-_TALKATIVE = (
-    *("dryrun", "verbose", "printshellcmds", "report", "dag", "rulegraph", "filegraph"),
+_WITHOUT_JOBS = (
+    *("dryrun", "report", "dag", "rulegraph", "filegraph"),
     *("summary", "detailed_summary", "lint", "list_rules", "list_target_rules", "list_changes"),
-    *("unlock", "delete_all_output", "touch", "logger"),
+    *("unlock", "delete_all_output", "touch"),
 )
+# With any of these, the user wants Snakemake's own output.
+_TALKATIVE = (*_WITHOUT_JOBS, "verbose", "printshellcmds", "logger")
 
 
 class Launch:
@@ -47,6 +48,14 @@ class Launch:
         if self.given.directory or self.given.configfile:
             raise InputError("Leave out --directory and --configfile: the config decides both.")
         self.stopped = False
+
+    @property
+    def runs_jobs(self) -> bool:
+        return not any(getattr(self.given, name, None) for name in _WITHOUT_JOBS)
+
+    def refuse_overrides(self) -> None:
+        if self.overrides:
+            raise InputError("Leave out --config: a frozen model holds its own settings.")
 
     def _interrupt(self, number: int, frame: FrameType | None) -> None:
         self.stopped = True
