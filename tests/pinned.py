@@ -14,6 +14,7 @@ MODELS = {
     (1, "crops"): "crops",
     (2, "three_labels"): "fields",
     (2, "grey_pca"): "grey",
+    (3, "severity"): "fields",
 }
 
 
