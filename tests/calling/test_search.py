@@ -1,5 +1,6 @@
 """The search for a focus, on synthetic measurements."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -148,3 +149,20 @@ def test_only_the_worst_label_is_called_over_something_unseen(of_fields):
 
     assert calls() == calls(quality={"red": 0.55}) == ["a", "b"]
     assert calls(skipped={"b.png": ""}) == calls(quality={"red": 1.6}) == ["indeterminate", "b"]
+
+
+def test_among_many_labels_only_a_worse_rival_must_be_under_twice_the_level():
+    rng, order = np.random.default_rng(0), ["normal", "adenoma", "carcinoma"]
+
+    def tissue(grade):
+        measured = biopsy(rng, 120)[0]
+        measured.values[:, 0] += 2 * grade
+        return measured
+
+    caller = trained([(order[k % 3], tissue(k % 3)) for k in range(60)], labels={"severity": order})
+    leaning = Counter()
+    for found in (caller.assess(tissue(grade), CALLS) for grade in np.linspace(0.2, 0.8, 150)):
+        rival = np.sort(found.prediction.probabilities)[-2]
+        if 0.2 < rival < 0.3 and len(found.prediction.candidates) == 1:
+            leaning[found.predicted, found.call] += 1
+    assert set(leaning) == {("normal", "indeterminate"), ("adenoma", "adenoma")}

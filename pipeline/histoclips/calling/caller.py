@@ -239,7 +239,8 @@ class Caller:
                 scan.heights, scan.nuclei
             )
         shares = prevalence_shares(settings.prevalence, self.classes)
-        verdicts = self.calibration.verdicts(pooled + worst_part, settings.error_level, shares)
+        level, ranks = settings.error_level, list(map(self.severity.rank, self.classes))
+        verdicts = self.calibration.verdicts(pooled + worst_part, level, shares, ranks)
         probabilities, candidates, decided = (each[0] for each in verdicts)
         best = int(probabilities.argmax())
         predicted = self.classes[best]

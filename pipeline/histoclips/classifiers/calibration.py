@@ -14,6 +14,9 @@ from histoclips.classifiers.pairs import class_pairs, margins, pair_members
 
 INDETERMINATE = "indeterminate"
 _SHARPENING = (0.5, 3.0)
+# In error levels, the most probability that a call leaves to one rival. The sole survivor of many
+# classes is right more often than its probability says, so a rival that is no worse may have more.
+_RIVAL, _RIVAL_AMONG_MANY = 2, 3
 
 Prevalence = float | Mapping[Any, float] | Sequence[float] | None
 
@@ -212,22 +215,36 @@ class Calibration:
         return np.where(rare & ((~rare).sum() >= 2), 1 / (1 + self.evidence), error_level)
 
     def verdicts(
-        self, log_odds: np.ndarray, error_level: float, shares: np.ndarray | None = None
+        self,
+        log_odds: np.ndarray,
+        error_level: float,
+        shares: np.ndarray | None = None,
+        severity: Sequence[int] | None = None,
     ) -> Verdicts:
         """The most probable class is never ruled out, and is called if it is the only candidate.
 
         That bounds the share of each class that is called wrongly. Alone it would allow calls at
-        even odds, so the class must also be likelier than all others together, and no one of those
-        may have more than twice the level.
+        even odds, so the class must also be likelier than all others together, and each of those
+        improbable. `severity` ranks the classes, where some are known to be worse than others.
         """
         probabilities = self.probabilities(log_odds, shares)
         ruled_out = self.p_values(log_odds) <= self.levels(error_level) + 1e-12
         ruled_out &= ~self.rare(error_level) | (probabilities <= error_level)
         ruled_out[np.arange(len(log_odds)), probabilities.argmax(axis=1)] = False
         alone = (~ruled_out).sum(axis=1) == 1
-        second, first = np.sort(probabilities, axis=1)[:, -2:].T
-        probable = (first > 0.5) & ((second if self.as_a_whole else 1 - first) <= 2 * error_level)
+        probable = self._clear_of_rivals(probabilities, error_level, severity)
         return Verdicts(probabilities, ~ruled_out, alone & probable)
+
+    def _clear_of_rivals(
+        self, probabilities: np.ndarray, error_level: float, severity: Sequence[int] | None
+    ) -> np.ndarray:
+        classes, best, first = len(self.shares), probabilities.argmax(1), probabilities.max(1)
+        if classes == 2 or not self.as_a_whole:
+            return (first > 0.5) & (1 - first <= _RIVAL * error_level)
+        ranks = np.zeros(classes) if severity is None else np.array(severity)
+        limits = error_level * np.where(ranks > ranks[best, None], _RIVAL, _RIVAL_AMONG_MANY)
+        rivals = np.arange(classes) != best[:, None]
+        return (first > 0.5) & ~(rivals & (probabilities > limits)).any(axis=1)
 
     def supports(self, error_level: float) -> bool:
         return int((~self.rare(error_level) & (self.doubt < 2 * error_level)).sum()) >= 2
