@@ -25,6 +25,7 @@ from histoclips.evaluation.held_out import final_outcome
 from histoclips.workflow.adapting import adapt_request, work_folder
 
 PATIENTS, FOLDS, ROUNDS = 15, 5, 2
+LEVELS = {"high": 0.1, "tumour": 0.2}  # by positive label; OCELOT has too few patients for 0.1
 
 
 def in_another_laboratory(rgb):
@@ -87,6 +88,7 @@ def before_and_after(parent, local):
 
 def pair_rows(folder, positive, training, other, arguments):
     settings = {"positive_label": positive, "evaluation": {"repeats": 1, "methods": ["svm"]}}
+    settings["calls"] = {"error_level": LEVELS[positive]}
     settings |= {"encoder": {"name": arguments.encoder}} if arguments.encoder else {}
     config = runs.write_study(folder, training, **settings)
     runs.timed_run("run", config, "model", "--cores", arguments.cores)
