@@ -27,7 +27,8 @@ def trained_model(folder):
     quick = {"evaluation": {"repeats": 1, "folds": 2, "methods": []}, "segmentation": segmentation}
     config = runs.write_study(folder, pd.DataFrame(rows), positive_label="malignant", **quick)
     for row in rows:
-        tifffile.imwrite(folder / row["path"], synthetic(row["tissue"], row["label"]))
+        pixels = synthetic(row["tissue"], row["label"])
+        tifffile.imwrite(folder / row["path"], pixels, compression="jpeg")  # as the slides are
     runs.timed_run("run", config, "model")
     return folder / "results/model/model.npz"
 
