@@ -6,7 +6,7 @@ INSTALLED := .venv/installed
 # Modules are compiled as they are first used. If that is not kept, every job does it again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo tissue-demo simulations test lint test-slurm test-encoders test-timm
+.PHONY: demo tissue-demo simulations test lint test-slow test-oldest test-slurm test-encoders test-timm
 
 demo: $(INSTALLED) data/demo/samples.csv
 	@$(BIN)/histoclips run config.yaml --cores $(CORES)
@@ -25,6 +25,15 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/snakefmt --check Snakefile rules
 	$(BIN)/mypy
+
+test-slow: $(INSTALLED)
+	$(BIN)/pytest -m 'slow or browser' --numprocesses 2 --dist loadfile
+
+# The workflow's tests on the oldest Snakemake that pyproject.toml allows.
+OLDEST_SNAKEMAKE := $(shell sed -n 's/.*"snakemake>=\([0-9.]*\),.*/\1/p' pyproject.toml)
+test-oldest: $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target .venv/oldest snakemake==$(OLDEST_SNAKEMAKE)
+	PYTHONPATH=$(CURDIR)/.venv/oldest $(BIN)/pytest -m 'not slurm' --numprocesses 2 --dist loadfile tests/workflow
 
 test-slurm: $(INSTALLED)
 	$(BIN)/pytest -m slurm

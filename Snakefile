@@ -5,15 +5,31 @@
 from snakemake.utils import min_version
 
 from histoclips import layout
-from histoclips.workflow import snakefile
+from histoclips.errors import InputError, MachineError
+from histoclips.workflow import snakefile, terminal
 
-min_version("9.27")
+min_version("9.21")
 
-PLAN = snakefile.open_plan(config, workflow)
+AS_MODULE = workflow.snakefile != workflow.main_snakefile
 
-if PLAN.moves_in:
+try:
+    PLAN = snakefile.open_plan(config, workflow, AS_MODULE)
+except (InputError, MachineError) as error:
+    raise WorkflowError(str(error)) from None
+
+if not AS_MODULE:
 
     workdir: PLAN.results
+
+
+if not AS_MODULE and snakefile.PLANNED not in config:
+
+    onsuccess:
+        terminal.show_messages(PLAN)
+        terminal.show_summary(PLAN, map(str, workflow.dag_settings.targets))
+
+    onerror:
+        terminal.show_messages(PLAN)
 
 
 include: "rules/common.smk"
@@ -30,26 +46,26 @@ if PLAN.trains:
 
     rule evaluation:
         input:
-            rules.score.output,
+            records("score"),
 
     rule model:
         input:
-            rules.fit.output,
+            records("fit"),
 
     rule simulations:
         input:
-            rules.plot.output,
+            records("plot"),
 
 
 rule all:
     default_target: True
     input:
-        expand(at(layout.INDEX), place=list(PLAN.keys)),
-        expand(at(layout.PREDICTIONS), place=list(PLAN.keys)),
+        records("index"),
         written_pages(),
-        [rules.score.output, rules.split.output, rules.fit.output] if PLAN.trains else [],
 
 
 rule features:
     input:
-        lambda wildcards: PLAN.done("nuclei") + PLAN.done("encode") + PLAN.done("outlines"),
+        records("nuclei"),
+        records("encode"),
+        records("outlines"),

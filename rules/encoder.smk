@@ -1,21 +1,24 @@
+# On processors a network's time grows with its weights, and 100 MB take the segmenter's.
+ENCODER_SLOWER = 1 + PLAN.encoder_megabytes / 100
+
+
 rule encode:
-    """Puts the tiles of a share of the tissues through the pretrained encoder, into work/encoded."""
+    """Puts the tiles of a chunk of the tissues through the pretrained encoder, into work/encoded."""
     input:
-        job=made(layout.job("encode", *SHARE)),
-        files=images_and_tables("encode"),
-        nuclei=measured_first("encode"),
+        job=description("encode"),
+        after=chunks_read_by("encode"),
         scale=SCALE,
     output:
-        at(layout.done("encode", *SHARE)),
+        record=at(layout.record("encode", *CHUNK)),
     log:
-        at(layout.log("encode", *SHARE)),
+        at(layout.log("encode", *CHUNK)),
     localrule: ON_NODE
-    threads: lambda wildcards: share("encode", wildcards).threads
+    threads: chunk_threads("encode")
     resources:
         mem_mb=sized(2500 + 3 * PLAN.encoder_megabytes),
-        runtime=encoding_minutes,
-        gpu=PLAN.gpus or None,
+        runtime=chunk_minutes("encode", ENCODER_SLOWER),
+        gpu=gpus("encode"),
     params:
-        results=RESULTS,
+        command=command("encode"),
     shell:
-        step("encode") + " --scale {input.scale:q}"
+        STEP

@@ -1,11 +1,12 @@
 rule split:
     """Training, tuning and test splits."""
     input:
-        job=made(layout.job("split")),
-        cohort=made(layout.job("cohort")),
-        nuclei=training_nuclei,
+        job=description("split"),
+        after=records("nuclei", "") + records("encode", ""),
+        cohort=COHORT,
         scale=SCALE,
     output:
+        record=at(layout.record("split")),
         splits=at(layout.SPLITS),
         table=report(at(layout.SPLIT_TABLE), category="Evaluation"),
     log:
@@ -16,21 +17,22 @@ rule split:
         mem_mb=sized(800, 0.6),
         runtime=sized(10),
     params:
-        results=RESULTS,
+        command=command("split"),
+        name=name("split"),
     shell:
-        step("split") + " --cohort {input.cohort:q} --scale {input.scale:q}"
-        " --splits {output.splits:q} --table {output.table:q}"
+        STEP
 
 
 rule evaluate:
     """Every method on a few folds, or on a run of the paper's repeats."""
     input:
-        job=made(layout.job("evaluate", part="{part}")),
-        cohort=made(layout.job("cohort")),
-        nuclei=training_nuclei,
+        job=description("evaluate"),
+        after=records("split"),
+        cohort=COHORT,
         scale=SCALE,
-        splits=made(layout.SPLITS),
+        splits=data(layout.SPLITS),
     output:
+        record=at(layout.record("evaluate", part="{part}")),
         predictions=at(layout.PART),
         models=directory(at(layout.PART_MODELS)),
     log:
@@ -41,22 +43,23 @@ rule evaluate:
         mem_mb=sized(1500, 1),
         runtime=sized(20, 0.02),
     params:
-        results=RESULTS,
+        command=command("evaluate"),
+        name=name("evaluate"),
     shell:
-        step("evaluate")
-        + " --cohort {input.cohort:q} --scale {input.scale:q} --splits {input.splits:q}"
-        " --predictions {output.predictions:q} --models {output.models:q}"
+        STEP
 
 
 rule score:
     """Held-out predictions and their summary."""
     input:
-        job=made(layout.job("score")),
-        cohort=made(layout.job("cohort")),
+        job=description("score"),
+        after=records("evaluate"),
+        cohort=COHORT,
         scale=SCALE,
-        splits=made(layout.SPLITS),
-        parts=made(*expand(layout.PART, part=PLAN.parts)),
+        splits=data(layout.SPLITS),
+        parts=data(*expand(layout.PART, part=parts("evaluate"))),
     output:
+        record=at(layout.record("score")),
         predictions=report(at(layout.HELD_OUT), category="Evaluation"),
         summary=report(at(layout.SUMMARY), category="Evaluation"),
         by_class=report(at(layout.BY_CLASS), category="Evaluation"),
@@ -73,11 +76,7 @@ rule score:
         mem_mb=sized(1500, 0.6),
         runtime=sized(15),
     params:
-        results=RESULTS,
+        command=command("score"),
+        name=name("score"),
     shell:
-        step("score")
-        + " --cohort {input.cohort:q} --scale {input.scale:q} --splits {input.splits:q}"
-        " --parts {input.parts:q} --predictions {output.predictions:q} --summary {output.summary:q}"
-        " --by-class {output.by_class:q} --by-patient {output.by_patient:q}"
-        " --confounders {output.confounders:q} --performance {output.performance:q}"
-        " --paper-table {output.paper_table:q} --paper-figure {output.paper_figure:q}"
+        STEP

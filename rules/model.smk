@@ -3,12 +3,13 @@ if PLAN.trains:
     rule fit:
         """The frozen model. A copy in the archive outlives retraining."""
         input:
-            job=made(layout.job("fit")),
-            cohort=made(layout.job("cohort")),
-            nuclei=training_nuclei,
+            job=description("fit"),
+            after=records("score"),
+            cohort=COHORT,
             scale=SCALE,
-            performance=made(layout.PERFORMANCE),
+            performance=data(layout.PERFORMANCE),
         output:
+            record=at(layout.record("fit")),
             model=at(layout.MODEL),
             coefficients=report(at(layout.COEFFICIENTS), category="Model"),
         log:
@@ -19,19 +20,19 @@ if PLAN.trains:
             mem_mb=sized(1500, 1),
             runtime=sized(20, 0.02),
         params:
-            results=RESULTS,
+            command=command("fit"),
+            name=name("fit"),
         shell:
-            step("fit") + " --cohort {input.cohort:q} --scale {input.scale:q}"
-            " --performance {input.performance:q} --model {output.model:q}"
-            " --coefficients {output.coefficients:q}"
+            STEP
 
 else:
 
     rule adopt:
         """The model that `classify` was given, from its copy in the archive."""
         input:
-            job=made(layout.job("adopt")),
+            job=description("adopt"),
         output:
+            record=at(layout.record("adopt")),
             model=at(layout.MODEL),
             scale=at(layout.SCALE) if PLAN.images else [],
         log:
@@ -39,6 +40,7 @@ else:
         localrule: True
         threads: 1
         params:
-            results=RESULTS,
+            command=command("adopt"),
+            name=name("adopt"),
         shell:
-            step("adopt") + " --model {output.model:q} --scale {output.scale:q}"
+            STEP

@@ -1,10 +1,11 @@
-if PLAN.trains:
+if PLAN.trains and PLAN.images:
 
     rule survey:
         """What the images are, and their scale: decided once for the cohort."""
         input:
-            job=made(layout.job("survey")),
+            job=description("survey"),
         output:
+            record=at(layout.record("survey")),
             scale=at(layout.SCALE),
             basis=at(layout.SURVEY),
         log:
@@ -15,48 +16,50 @@ if PLAN.trains:
             mem_mb=sized(2000),
             runtime=sized(30),
         params:
-            results=RESULTS,
+            command=command("survey"),
+            name=name("survey"),
         shell:
-            step("survey") + " --scale {output.scale:q} --basis {output.basis:q}"
+            STEP
 
 
 rule segment:
-    """Segments and measures a share of the tissues, or reads their tables, into work/measured."""
+    """Segments and measures a chunk of the tissues, or reads their tables, into work/measured."""
     input:
-        job=made(layout.job("nuclei", *SHARE)),
-        files=images_and_tables("nuclei"),
+        job=description("nuclei"),
+        after=records("survey"),
         scale=SCALE,
     output:
-        at(layout.done("nuclei", *SHARE)),
+        record=at(layout.record("nuclei", *CHUNK)),
     log:
-        at(layout.log("nuclei", *SHARE)),
+        at(layout.log("nuclei", *CHUNK)),
     localrule: ON_NODE
-    threads: lambda wildcards: share("nuclei", wildcards).threads
+    threads: chunk_threads("nuclei")
     resources:
-        mem_mb=lambda wildcards, threads, attempt: (1200 + 800 * threads) * attempt,
-        runtime=segmenting_minutes,
+        mem_mb=chunk_memory("nuclei", 1200, per_thread=800),
+        runtime=chunk_minutes("nuclei"),
+        gpu=gpus("nuclei"),
     params:
-        results=RESULTS,
+        command=command("nuclei"),
     shell:
-        step("nuclei") + " --scale {input.scale:q}"
+        STEP
 
 
 rule outlines:
     """For the `features` target. A full run writes the outlines with the pages, and with scores."""
     input:
-        job=made(layout.job("outlines", *SHARE)),
-        nuclei=measured_first("outlines"),
+        job=description("outlines"),
+        after=chunks_read_by("outlines"),
         scale=SCALE,
     output:
-        at(layout.done("outlines", *SHARE)),
+        record=at(layout.record("outlines", *CHUNK)),
     log:
-        at(layout.log("outlines", *SHARE)),
+        at(layout.log("outlines", *CHUNK)),
     localrule: ON_NODE_OR_SMALL
     threads: 1
     resources:
         mem_mb=sized(1000),
         runtime=sized(15),
     params:
-        results=RESULTS,
+        command=command("outlines"),
     shell:
-        step("outlines") + " --scale {input.scale:q}"
+        STEP

@@ -1,48 +1,74 @@
-rule tissue_report:
-    """The calls, pages and outlines of a share of the tissues.
+# A training tissue is scored by the model of the first repeat's fold that held it out.
+FIRST_REPEAT = [part for part in parts("evaluate") if part.startswith("repeat1-")]
+FOLD_MODELS = data(*expand(layout.PART_MODELS, part=FIRST_REPEAT))
 
-    A training tissue is scored by the model of the fold that held it out.
-    """
+
+rule classify:
+    """The calls of a chunk of the tissues, with their evidence."""
     input:
-        job=made(layout.job("report", *SHARE)),
-        files=images_and_tables("report"),
-        nuclei=measured_first("report"),
-        model=made(layout.MODEL),
-        splits=for_training(layout.SPLITS),
-        fold_models=for_training(*expand(layout.PART_MODELS, part=PLAN.shown_parts)),
+        job=description("classify"),
+        after=chunks_read_by("classify"),
+        model_record=records(MODEL_STEP),
+        model=data(layout.MODEL),
+        splits=for_training(data(layout.SPLITS)),
+        fold_models=for_training(FOLD_MODELS),
     output:
-        at(layout.done("report", *SHARE)),
+        record=at(layout.record("classify", *CHUNK)),
     log:
-        at(layout.log("report", *SHARE)),
+        at(layout.log("classify", *CHUNK)),
     localrule: ON_NODE
     threads: 1
     resources:
-        mem_mb=sized(1000, 10, most=2000, of_share="report"),
+        mem_mb=chunk_memory("classify", 1000, for_images=1000),
         runtime=sized(15),
     params:
-        results=RESULTS,
+        command=command("classify"),
     shell:
-        step("report") + " --model {input.model:q} --splits {input.splits:q}"
-        " --fold-models {input.fold_models:q}"
+        STEP
+
+
+rule tissue_report:
+    """The pages and outlines of a chunk of the tissues, drawn from their calls."""
+    input:
+        job=description("report"),
+        after=chunks_read_by("report"),
+        model=data(layout.MODEL),
+        splits=for_training(data(layout.SPLITS)),
+        fold_models=for_training(FOLD_MODELS),
+    output:
+        record=at(layout.record("report", *CHUNK)),
+    log:
+        at(layout.log("report", *CHUNK)),
+    localrule: ON_NODE
+    threads: 1
+    resources:
+        mem_mb=chunk_memory("report", 1000, for_images=1000),
+        runtime=sized(15),
+    params:
+        command=command("report"),
+    shell:
+        STEP
 
 
 rule tissue_page:
-    """Lets one tissue's page be named as a target. Its share's job writes it."""
+    """Lets one tissue's page be named as a target. Its chunk's job writes it."""
     input:
-        lambda wildcards: PLAN.page_done(wildcards.place, wildcards.key),
+        page_record,
     output:
         touch(update(at(layout.PAGE))),
+    localrule: True
 
 
 rule index:
     """The predictions and the index page of the training cohort or of a batch."""
     input:
-        job=made(layout.job("index", "{place}")),
-        model=made(layout.MODEL),
-        reports=lambda wildcards: PLAN.done("report", wildcards.place),
-        performance=for_training(layout.PERFORMANCE),
-        paper_figure=for_training(layout.PAPER_FIGURE) if PLAN.paper else [],
+        job=description("index"),
+        after=lambda wildcards: records("report", wildcards.place) + records(MODEL_STEP),
+        model=data(layout.MODEL),
+        performance=for_training(data(layout.PERFORMANCE)),
+        paper_figure=for_training(data(layout.PAPER_FIGURE) if PLAN.paper else []),
     output:
+        record=at(layout.record("index", "{place}")),
         predictions=report(at(layout.PREDICTIONS), category="Cohorts"),
         pieces=report(at(layout.PIECES), category="Cohorts"),
         patients=report(at(layout.PATIENTS), category="Cohorts"),
@@ -57,9 +83,7 @@ rule index:
         mem_mb=sized(1000, 0.1),
         runtime=sized(15),
     params:
-        results=RESULTS,
+        command=command("index"),
+        name=name("index"),
     shell:
-        step("index") + " --model {input.model:q} --performance {input.performance:q}"
-        " --paper-figure {input.paper_figure:q} --predictions {output.predictions:q}"
-        " --pieces {output.pieces:q} --patients {output.patients:q}"
-        " --page {output.page:q} --data {output.data:q} --words {output.words:q}"
+        STEP

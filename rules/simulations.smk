@@ -1,42 +1,46 @@
 rule simulate:
     """One scenario at one setting."""
     input:
-        job=made(layout.job("simulate", part="{part}")),
+        job=description("simulate"),
     output:
+        record=at(layout.record("simulate", layout.SIMULATIONS, "{part}")),
         errors=at(layout.SIMULATED),
     log:
-        at(layout.log("simulate", part="{part}")),
+        at(layout.log("simulate", layout.SIMULATIONS, "{part}")),
     localrule: ON_NODE
     threads: 1
     resources:
         mem_mb=sized(1000),
         runtime=sized(60),
     params:
-        results=RESULTS,
+        command=command("simulate"),
+        name=name("simulate"),
     shell:
-        step("simulate") + " --errors {output.errors:q}"
+        STEP
 
 
 rule plot:
     """The table and figures of the simulation study."""
     input:
-        job=made(layout.job("plot")),
-        errors=made(*expand(layout.SIMULATED, part=PLAN.simulations)),
+        job=description("plot"),
+        after=records("simulate"),
+        errors=data(*expand(layout.SIMULATED, part=parts("simulate"))),
     output:
+        record=at(layout.record("plot", layout.SIMULATIONS)),
         table=report(at(layout.SIMULATION_TABLE), category="Simulations"),
         pictures=report(
             expand(at(layout.SIMULATION_FIGURE), name=layout.SIMULATION_FIGURES),
             category="Simulations",
         ),
     log:
-        at(layout.log("plot")),
+        at(layout.log("plot", layout.SIMULATIONS)),
     localrule: ON_NODE
     threads: 1
     resources:
         mem_mb=sized(1000),
         runtime=sized(10),
     params:
-        results=RESULTS,
+        command=command("plot"),
+        name=name("plot"),
     shell:
-        step("plot")
-        + " --errors {input.errors:q} --table {output.table:q} --pictures {output.pictures:q}"
+        STEP

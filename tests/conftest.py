@@ -6,6 +6,8 @@ import pytest
 from histoclips.threads import hold_threads
 
 hold_threads(1)
+# The Slurm executor queries a cluster as soon as it is loaded. Tests reach none but their own.
+os.environ["SLURM_CONF"] = os.devnull
 
 # The first two compile different kernels side by side. The long ones follow, so none ends alone.
 FIRST = (

@@ -3,10 +3,10 @@
 import numpy as np
 
 from histoclips.cohort.config import Config
-from histoclips.evaluation.dataset import Dataset
-from histoclips.evaluation.fitting import fit_caller
 from histoclips.evaluation.splits import Member
 from histoclips.features.measured import PLACES, Measured
+from histoclips.fitting.caller_fitting import fit_caller
+from histoclips.fitting.dataset import Dataset
 
 CALLS = Config(samples=".").calls
 SHIFT = 1.5
@@ -35,3 +35,12 @@ def trained(labelled, **settings):
     projection, everything = data.project(list(data.members)), dict.fromkeys(data.members)
     guard = projection.fit_guard(everything)
     return fit_caller(projection, projection.select(everything, guard), guard)
+
+
+def joined(pieces, **facts):
+    """One tissue, with each of these as a table of its own."""
+    places = np.vstack([each.array(PLACES) + np.r_[k, 0, 0] for k, each in enumerate(pieces)])
+    values = np.vstack([each.values for each in pieces])
+    return Measured(
+        list("xyz"), values, {PLACES: places}, found=len(values), methods=["table"], **facts
+    )

@@ -1,11 +1,15 @@
 """Synthetic inputs on which the models in fixtures/ are pinned.
 
-fixtures/model_v<n>_images.json holds what they gave when they were written. Never regenerate it.
+The JSON files beside them hold what they gave when they were written. Never regenerate those.
 """
 
+import h5py
 import numpy as np
+from measured_biopsies import biopsy
 from PIL import Image
 from synthetic import field, write_sheet
+
+from histoclips.features.tiles import Tiles
 
 MODELS = {
     (1, "morphometry"): "fields",
@@ -15,6 +19,7 @@ MODELS = {
     (2, "three_labels"): "fields",
     (2, "grey_pca"): "grey",
     (3, "severity"): "fields",
+    (4, "severity"): "fields",
 }
 
 
@@ -41,5 +46,48 @@ def write_batch(folder, kind):
             Image.fromarray(pixels).save(folder / f"{seed}/{number}.png")
         stated = size if kind == "grey" else ""
         rows.append({"tissue": seed, "path": seed, "microns_per_pixel": stated})
+    write_sheet(folder / "samples.csv", rows)
+    return folder / "samples.csv"
+
+
+def tiled_tissue(folder, seed, grade):
+    """Measured nuclei and the embeddings of 16 tiles, which both rise with `grade`."""
+    rng = np.random.default_rng(seed)
+    tissue, ones = biopsy(rng, 144)[0], np.ones(16)
+    tissue.values[:, 0] += 0.7 * grade
+    embeddings = rng.normal(size=(16, 12)) + rng.normal(0, 0.2, 12)
+    embeddings[:, :3] += 0.7 * grade
+    middles = 3 * (np.indices((4, 4)).reshape(2, -1).T + 0.5)
+    tissue.encoded = folder / f"{seed}.npz"
+    Tiles(embeddings, np.c_[0 * ones, middles], 3 * ones, 0 * ones, ones).save(tissue.encoded)
+    return tissue
+
+
+def write_bag(path, seed, grade):
+    rng, rows = np.random.default_rng(seed), np.arange(60)
+    tiles = rng.normal(size=(60, 12)) + rng.normal(0, 0.2, 12) + 0.4 * grade
+    with h5py.File(path, "w") as file:
+        file.create_dataset("features", data=tiles).attrs["encoder"] = "synthetic"
+        file["coords"] = 256 * np.c_[rows % 8, rows // 8]
+
+
+def write_local_table(path, seed, grade):
+    """As another laboratory measures the tissues of `write_table_cohort`."""
+    values = np.random.default_rng(seed).normal(14, 1 + 0.6 * grade, (60, 3))
+    names = "Area", "Solidity", "Mean intensity"
+    write_sheet(path, [dict(zip(names, row, strict=True)) for row in values])
+
+
+GRADES = (-0.2, 0.3, 0.5, 0.7, 1.2)  # 0 is benign, and 1 malignant
+TABLES = {"bags": (write_bag, "h5"), "adapted": (write_local_table, "csv")}
+
+
+def write_tables(folder, name, grades, first_seed):
+    (write, suffix), rows = TABLES[name], []
+    folder.mkdir(parents=True, exist_ok=True)
+    for seed, grade in enumerate(grades, first_seed):
+        write(folder / f"{seed}.{suffix}", seed, grade)
+        label = ("benign", "malignant")[grade > 0.5]
+        rows.append({"tissue": seed, "path": f"{seed}.{suffix}", "label": label})
     write_sheet(folder / "samples.csv", rows)
     return folder / "samples.csv"

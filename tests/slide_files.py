@@ -99,6 +99,26 @@ def write_czi(path, *scenes, names=None, **options):
         file.write_metadata(channel_names=dict(enumerate(names or "a")), scale_x=0.25e-6)
 
 
+def write_scanned_czi(path, *scenes, **options):
+    """OpenSlide opens it: as a scanner's file, it lists attachments, and has no axes Z and T."""
+    write_czi(path, *scenes, **options)
+    content = bytearray(path.read_bytes())
+    start = at = struct.unpack_from("<q", content, 84)[0] + 160
+    entries = b""
+    for _ in range(struct.unpack_from("<i", content, start - 128)[0]):
+        count = struct.unpack_from("<i", content, at + 28)[0]
+        axes = [content[at + 32 + 20 * k :][:20] for k in range(count)]
+        kept = [axis for axis in axes if axis[:1] not in b"ZT"]
+        entry = content[at : at + 28] + struct.pack("<i", len(kept)) + b"".join(kept)
+        copy = struct.unpack_from("<q", entry, 6)[0] + 48  # in the block's own header
+        content[copy : copy + len(entry)], entries = entry, entries + entry
+        at += 32 + 20 * count
+    content[start:at] = entries.ljust(at - start, b"\0")
+    content[start - 136 : start - 128] = struct.pack("<q", 128 + len(entries))
+    content[104:112] = struct.pack("<q", len(content))
+    path.write_bytes(content + struct.pack("<16sqq256x", b"ZISRAWATTDIR", 256, 256))
+
+
 def write_lif(path, images):
     """Colour images by name, with their samples blue first, as a Leica camera's are."""
 

@@ -1,21 +1,34 @@
 """The command line. Each command imports what it needs, so that --help is quick."""
 
-import signal
 import sys
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated
 
 import typer
 
 from histoclips import __version__
-from histoclips.crashes import supervised
-from histoclips.errors import InputError, MachineError, Problems
+from histoclips.commands.compare import compare
+from histoclips.commands.failures import explained, outliving_decoders
+from histoclips.commands.monitor import monitor
+from histoclips.commands.options import (
+    ConfigFile,
+    Cores,
+    Device,
+    EncoderFolder,
+    LabelMap,
+    ModelFile,
+    Profile,
+    ResultsFolder,
+    TrustEncoder,
+    encoder_settings,
+    label_aliases,
+)
+from histoclips.commands.pdf import pdf
+from histoclips.commands.review import review
+from histoclips.commands.show import show
+from histoclips.errors import InputError, Problems
 from histoclips.threads import hold_threads
-from histoclips.workflow.terminal import show_lines, show_problems
-
-if TYPE_CHECKING:
-    from histoclips.cohort.config import Encoder
+from histoclips.workflow.terminal import show_lines
 
 app = typer.Typer(
     add_completion=False,
@@ -25,56 +38,6 @@ app = typer.Typer(
 )
 
 _PASS_ON = {"allow_extra_args": True, "ignore_unknown_options": True}
-ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="The project's config.yaml.")]
-Cores = Annotated[str | None, typer.Option(metavar="N", help="Cores to use. Default: all.")]
-Profile = Annotated[
-    str | None, typer.Option(help="'slurm' for the shipped profile, or a Snakemake profile folder.")
-]
-ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A model.npz.")]
-EncoderFolder = Annotated[
-    str | None,
-    typer.Option(
-        "--encoder", metavar="FOLDER", help="A copy of the model's encoder, if it has one."
-    ),
-]
-Device = Annotated[Literal["auto", "cpu", "cuda"], typer.Option(help="Where the encoder runs.")]
-TrustEncoder = Annotated[
-    bool, typer.Option("--trust-encoder", help="Let the encoder load pickles and its own code.")
-]
-
-
-def _encoder(
-    folder: str | None, device: Literal["auto", "cpu", "cuda"], trusted: bool
-) -> "Encoder":
-    from histoclips.cohort.config import Encoder
-
-    return Encoder(
-        name=folder or None, device=device, allow_pickle=trusted, trust_remote_code=trusted
-    )
-
-
-def _explained(action: Callable[[], object]) -> int:
-    """Returns the exit code, after a message in place of any traceback."""
-    try:
-        action()
-    except InputError as error:
-        show_problems(error.problems)
-    except MachineError as error:
-        show_problems([str(error)])
-    except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        show_problems(
-            [f"{place}{error.strerror or error}. Check the path, permissions and free space."]
-        )
-    else:
-        return 0
-    return 1
-
-
-def _outliving_decoders(action: Callable[[], object]) -> None:
-    if (code := supervised(lambda: _explained(action))) < 0:
-        show_problems([f"Ended with '{signal.strsignal(-code)}', perhaps for lack of memory."])
-    raise typer.Exit(int(code != 0))
 
 
 def _shares(given: list[str] | None) -> float | dict[str, float] | None:
@@ -155,7 +118,7 @@ def check(config: ConfigFile) -> None:
             print(size_advice(request.config, labels, request.groups))
         print("No problems found.")
 
-    _outliving_decoders(show)
+    outliving_decoders(show)
 
 
 @app.command()
@@ -167,12 +130,12 @@ def preview(
     from histoclips.cohort.config_file import load_config
     from histoclips.commands.preview import write_preview
 
-    _outliving_decoders(lambda: print(f"Preview: {write_preview(load_config(config), count)}"))
+    outliving_decoders(lambda: print(f"Preview: {write_preview(load_config(config), count)}"))
 
 
 @app.command()
 def export(
-    results: Annotated[Path, typer.Argument(metavar="RESULTS", help="A results folder.")],
+    results: ResultsFolder,
     tissue: Annotated[str, typer.Argument(metavar="TISSUE", help="Its name in predictions.csv.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The CSV file to write.")],
     batch: Annotated[str | None, typer.Option(help="The config's batch that holds it.")] = None,
@@ -220,6 +183,13 @@ def classify(
     strict: Annotated[
         bool, typer.Option("--strict", help="Fail if any file or tissue is unusable.")
     ] = False,
+    label_map: LabelMap = None,
+    microns_per_pixel: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SIZE", min=0.01, max=20, help="The pixel size, where the sheet gives none."
+        ),
+    ] = None,
     cores: Cores = None,
     profile: Profile = None,
     encoder: EncoderFolder = None,
@@ -232,9 +202,16 @@ def classify(
 
     launch = Launch(context.args, cores, profile)
     launch.refuse_overrides()
-    shares, settings = _shares(prevalence), _encoder(encoder, device, trust_encoder)
+    shares, settings = _shares(prevalence), encoder_settings(encoder, device, trust_encoder)
     request = classify_request(
-        model, samples, out, strict=strict, prevalence=shares, encoder=settings
+        model,
+        samples,
+        out,
+        strict=strict,
+        prevalence=shares,
+        encoder=settings,
+        aliases=label_aliases(label_map),
+        microns_per_pixel=microns_per_pixel,
     )
     raise typer.Exit(launch.run(request))
 
@@ -267,13 +244,24 @@ def adapt(
 
     launch = Launch(["features", *context.args], cores, profile)
     launch.refuse_overrides()
-    request = adapt_request(model, sheet, out, group_by, _encoder(encoder, device, trust_encoder))
+    request = adapt_request(
+        model, sheet, out, group_by, encoder_settings(encoder, device, trust_encoder)
+    )
     if (code := launch.run(request, summary=False)) or not launch.runs_jobs:
         raise typer.Exit(code)
     print("Adapting, once for each fold and once on all tissues.", flush=True)
     print(adapt(request, out))
 
 
+app.command()(show)
+app.command()(monitor)
+app.command(context_settings=_PASS_ON)(compare)
+
+
+app.command()(review)
+app.command()(pdf)
+
+
 def main() -> None:
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    sys.exit(_explained(app))
+    sys.exit(explained(app))

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import fields, is_dataclass
 from functools import cache
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import IO, Any, TypeVar
 
 T = TypeVar("T")
@@ -74,6 +74,20 @@ def plain(value: Any) -> Any:
 
 def to_json(value: Any, indent: int | None = None) -> str:
     return json.dumps(plain(value), indent=indent)
+
+
+def _one_level_plain(value: Any) -> Any:
+    if isinstance(value, PurePath):
+        return str(value)
+    if names := getattr(value, "__dataclass_fields__", None):
+        return {name: getattr(value, name) for name in names}
+    if (made_plain := plain(value)) is value:
+        raise TypeError(f"{type(value).__name__} cannot be written as JSON")
+    return made_plain
+
+
+# As `to_json` for values without NaN, and quick enough to be called for each of many tissues.
+quick_json = json.JSONEncoder(default=_one_level_plain, check_circular=False).encode
 
 
 def write_json(path: Path, value: Any) -> None:

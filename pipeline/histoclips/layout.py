@@ -1,16 +1,22 @@
 """Where everything lies under the results folder. Rules, steps and the planner all use it.
 
 `place` is "" for the training cohort or the batch of `classify`, and "batches/<name>/" otherwise.
-`part` names a share of a stage's work. A tissue's files lie in the folders, under its file key.
+`part` tells a step's jobs apart. A tissue's files lie in the folders, under its file key.
 """
 
 OWNER = ".histoclips"  # says which command writes here
 EARLIER = "earlier"
+SET_ASIDE = "earlier/set-aside"  # files of others that lay where a result was to go
 PLAN = "work/plan.json"
 LOCK = "work/lock"
 CLAIMS = "work/claims"
 CHECKSUMS = "work/checksums.json"
-RECORDS = "work/made"
+RECEIPTS = "work/{place}receipts"
+STAGED = "work/staged"
+OBSOLETE = "work/obsolete-{group}.json"
+IN_USE = "work/in_use.json"
+HOUSEKEEPING_LOCK = "work/housekeeping.lock"
+GPU_LOCK = "work/gpus/{card}"
 SEGMENTED = "work/segmented"
 MEASURED = "work/measured"
 ENCODED = "work/encoded"
@@ -25,6 +31,7 @@ PERFORMANCE = "work/performance.json"
 SIMULATED = "work/simulations/{part}.json"
 CALLS = "work/{place}calls"
 CALL = CALLS + "/{key}.npz"
+SOURCES = "work/{place}sources.json"
 CLOSING_WORDS = "work/{place}summary.txt"
 
 OUTLINES = "{place}outlines"
@@ -40,6 +47,7 @@ PAPER_FIGURE = "evaluation/paper_pca.png"
 MODEL = "model/model.npz"
 COEFFICIENTS = "model/coefficients.csv"
 ARCHIVE = "model/archive"
+EVALUATIONS = "model/evaluations"  # a copy of `evaluation` for each model of the archive
 PREDICTIONS = "{place}predictions.csv"
 PIECES = "{place}pieces.csv"
 PATIENTS = "{place}patients.csv"
@@ -47,18 +55,28 @@ PAGES = "{place}reports/tissues"
 PAGE = "{place}reports/tissues/{key}.{suffix}"
 INDEX = "{place}reports/index.html"
 INDEX_DATA = "{place}reports/index.json"
+PATIENT_PAGES = "{place}reports/patients"
+REVIEW = "review"  # written by `histoclips review`, and never by a run
+REVIEW_ACTS = REVIEW + "/acts"
+REVIEW_SHEET = REVIEW + "/reviews.csv"
 ADAPTATION = "adaptation.csv"
 ADAPTATION_HELD_OUT = "adaptation_predictions.csv"
 PREVIEW = "preview.html"
+SIMULATIONS = "simulations/"  # the place of its jobs
 SIMULATION_TABLE = "simulations/errors.csv"
 SIMULATION_FIGURE = "simulations/{name}.png"
 SIMULATION_FIGURES = ("scenario1", "scenario2", "scenario3", "toy", "set_size", "dependence")
 
 STORES = (SEGMENTED, MEASURED, ENCODED)
-INDEX_FILES = (PREDICTIONS, PIECES, PATIENTS, INDEX, INDEX_DATA, CLOSING_WORDS)
-TISSUE_FOLDERS = (CALLS, PAGES, OUTLINES, SUSPICIOUS)
+# The rules' outputs that users open. Snakemake removes them before their job runs.
+DECLARED = (
+    *(PREDICTIONS, PIECES, PATIENTS, INDEX, INDEX_DATA, MODEL, COEFFICIENTS, SPLIT_TABLE, HELD_OUT),
+    *(SUMMARY, REGROUPED, BY_CLASS, BY_PATIENT, PAPER_TABLE, PAPER_FIGURE, SIMULATION_TABLE),
+    *(SIMULATION_FIGURE.format(name=name) for name in SIMULATION_FIGURES),
+)
 OWN_FOLDERS = ("work", "reports", "outlines", "suspicious", "evaluation", "model", "simulations")
 FAILURE_SUFFIX = ".error"  # beside a job's log: the cause, in plain words
+NOTE_SUFFIX = ".note"  # beside it too: what the user should hear when the run ends
 
 
 def job(step: str, place: str = "", part: str = "all") -> str:
@@ -66,9 +84,9 @@ def job(step: str, place: str = "", part: str = "all") -> str:
     return f"work/{place}jobs/{step}/{part}.json"
 
 
-def done(step: str, place: str = "", part: str = "all") -> str:
-    """Tells Snakemake that a share's job has ended. It means nothing to the next run."""
-    return f"work/{place}jobs/{step}/{part}.done"
+def record(step: str, place: str = "", part: str = "all") -> str:
+    """The names of the results that a job has made. It is what later jobs wait for."""
+    return f"work/{place}records/{step}/{part}.json"
 
 
 def log(step: str, place: str = "", part: str = "all") -> str:

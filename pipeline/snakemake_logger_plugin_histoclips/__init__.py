@@ -39,7 +39,11 @@ class LogHandler(LogHandlerBase):
         elif event == LogEvent.JOB_ERROR:
             errors.append(f"A '{fields['rule_name']}' job failed. See {', '.join(fields['log'])}.")
         elif record.levelno >= logging.ERROR:
-            errors.append(record.getMessage())
+            # The Slurm executor adds a traceback even to a setting that it refuses.
+            said = record.getMessage().partition("\nTraceback")[0]
+            errors.append(
+                said + " Name the run with --slurm-jobname-prefix." * ("--job-name" in said)
+            )
         elif record.levelno == logging.WARNING:
             self._bar.console.print(
                 record.getMessage(), markup=False, highlight=False, soft_wrap=True

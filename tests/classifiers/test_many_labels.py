@@ -10,10 +10,10 @@ from sklearn.base import clone
 from synthetic import write_sheet
 
 import histoclips as hc
-from histoclips.calling.columns import probability_columns
 from histoclips.classifiers import clips
 from histoclips.classifiers.calibration import Calibration
 from histoclips.classifiers.pairs import class_pairs
+from histoclips.decision.columns import probability_columns
 
 
 def laws(count, p=4):
@@ -134,7 +134,7 @@ def test_three_labels_from_tables_to_a_batch(tmp_path):
     page = (
         tmp_path / "results" / table[table["candidates"].str.count(";") == 1]["report"].iloc[0]
     ).read_text()
-    assert "Differential" in page and "Not Normal" in page and "<b>low</b>" not in page
+    assert "Differential" in page and "cannot be ruled out" in page and "<b>low</b>" not in page
 
 
 @pytest.mark.parametrize("labels", [6, 8, 12])

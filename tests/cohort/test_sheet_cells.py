@@ -82,3 +82,12 @@ def test_regions_of_one_slide_are_held_out_together(tmp_path):
     assert settle_groups(cohort, "tissue")[1] == list("aacce")
     assert "share an image" in cohort.notices[-1]
     assert "'regions' is empty" in cohort_of(tmp_path, region_name=["Tumor"]).all_problems()[0]
+
+
+def test_a_batch_s_labels_are_mapped_onto_the_model_s(tmp_path):
+    batch = cohort_of(tmp_path, label=["pT1", "normal"])
+    rules = Labels(merge={"benign": ["normal"]}, in_batches={"Malignant": ["pt1"]})
+    match_labels(batch, ("benign", "malignant"), rules)
+    assert [tissue.label for tissue in batch.tissues] == ["malignant", "benign"]
+    with pytest.raises(InputError, match="knows only"):
+        match_labels(batch, ("benign", "malignant"), Labels(in_batches={"pT1": ["malignant"]}))

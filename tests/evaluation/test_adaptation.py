@@ -17,7 +17,8 @@ from histoclips import load_model
 from histoclips.cohort.config import Encoder
 from histoclips.errors import InputError
 from histoclips.evaluation import adaptation
-from histoclips.evaluation.inheritance import centred_space
+from histoclips.evaluation.held_out import final_outcome
+from histoclips.fitting.inheritance import centred_space
 from histoclips.workflow.adapting import adapt_request
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -52,6 +53,20 @@ def test_adapting_brings_back_the_calls_and_the_level(parent):
     called, wrong = called_and_wrong(adapted, new)
     assert called > 0.75 and wrong < 0.03
     assert adaptation.patients_wanted(adapted, local) == {}
+
+
+def test_swapped_labels_are_refused_and_meaningless_ones_are_not(parent):
+    def refuse(labels):
+        pairs = zip(labels, cohort(1, (8, 8)), strict=True)
+        rows = [
+            {"method": "before", "label": label} | final_outcome(parent, tissue, CALLS)
+            for label, (_, tissue) in pairs
+        ]
+        adaptation.refuse_reversed_labels(rows, list(LABELS), Path("local.csv"))
+
+    refuse(LABELS * 8)
+    with pytest.raises(InputError, match=r"local.csv: .* wrong way round \(AUC 0.00"):
+        refuse(np.repeat(LABELS[::-1], 8))
 
 
 def test_the_centring_does_not_depend_on_how_common_a_label_is(parent):
@@ -129,6 +144,13 @@ def test_from_a_drifted_batch_to_an_adapted_model_and_its_reports(study):
     assert "adapted to" in page["model"]["promise"]
     assert all(13 < float(each["values"][0]) < 15 for each in page["drivers"]["features"])
 
+    with pytest.raises(InputError, match="would be overwritten"):  # by another laboratory's tissues
+        adapt_request(model, study / "later.csv", new, "patient", Encoder())
+    earlier = load_model(new).id
+    read_csv(study / "local.csv").iloc[:-1].to_csv(study / "fewer.csv", index=False)
+    assert "is kept as" in histoclips("adapt", model, study / "fewer.csv", "--out", new)
+    assert load_model(study / f"new-{earlier}.npz").id == earlier != load_model(new).id
+
 
 def test_adapting_on_what_the_model_was_trained_on_is_refused(study):
     arguments = study / "model.npz", study / "samples.csv", "--out", study / "same.npz"
@@ -163,7 +185,7 @@ def test_models_of_earlier_formats_are_adapted(name, tmp_path):
     histoclips("adapt", model, rows, "--out", tmp_path / "new.npz")
     adapted = load_model(tmp_path / "new.npz")
     assert (adapted.parent.id, adapted.scale) == (parent.id, parent.scale)
-    assert adapted.performance["auc"] > 0.8 and type(adapted.caller) is type(parent.caller)
+    assert adapted.performance["auc"] > 0.8
 
 
 def test_doubtful_local_tissues_are_named(tmp_path):

@@ -4,15 +4,15 @@ import pytest
 from scipy import stats
 from sklearn import metrics as reference
 
-from histoclips.calling.origin import Origin
+from histoclips.checks.origin import Origin
 from histoclips.cohort.config import Config, Evaluation
 from histoclips.errors import InputError
 from histoclips.evaluation import confounding, metrics
-from histoclips.evaluation.dataset import Dataset
 from histoclips.evaluation.held_out import evaluate_split
-from histoclips.evaluation.on_disk import StoredMeasured
 from histoclips.evaluation.splits import ROLES, Member, make_splits
 from histoclips.features.measured import Measured
+from histoclips.fitting.dataset import Dataset
+from histoclips.fitting.on_disk import StoredMeasured
 
 
 def members(count, per_group=1, size=50):
@@ -95,7 +95,7 @@ def test_a_cohort_left_on_disk_gives_the_same_results(tmp_path, monkeypatch):
         return projection.held is not None, evaluate_split(projection, split)[:2]
 
     in_memory, expected = results(held)
-    monkeypatch.setattr("histoclips.evaluation.dataset._VALUES_IN_MEMORY", 0)
+    monkeypatch.setattr("histoclips.fitting.dataset._VALUES_IN_MEMORY", 0)
     assert in_memory and results(stored) == (False, expected)
 
 

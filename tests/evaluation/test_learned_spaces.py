@@ -4,9 +4,9 @@ import numpy as np
 
 from histoclips import CalibratedCLIPS
 from histoclips.cohort.config import Config
-from histoclips.evaluation.dataset import Dataset
 from histoclips.evaluation.splits import Member
 from histoclips.features.measured import Measured
+from histoclips.fitting.dataset import Dataset
 
 COLUMNS = [f"feature {k}" for k in range(200)]
 

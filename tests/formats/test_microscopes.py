@@ -152,7 +152,7 @@ def test_headers_that_lie_or_would_run_code(tmp_path):
         ({"shape": [1, 3, 1, 10**6, 10**6]}, "too large"),
         ({"shape": [1, 3, 1, 10**5, 10**5]}, "9,765,625 chunks"),
         ({"chunks": [1, 3, 1, 10**5, 10**5]}, "too large"),
-        ({"shape": [1, 3, 5, 96, 128]}, "focus or time stack"),
+        ({"shape": [5, 3, 1, 96, 128]}, "focus or time stack"),
         ({"compressor": {"id": "pickle"}}, "pickle"),
         ({"compressor": {"id": "base64"}}, "packed with base64"),
     ):

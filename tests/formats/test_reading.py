@@ -76,6 +76,7 @@ def test_stacks_and_channels(tmp_path):
     stack, path = np.stack([RGB[..., k % 3] for k in range(5)]), tmp_path / "s.tif"
     tifffile.imwrite(path, stack, imagej=True, metadata={"axes": "ZYX"})
     np.testing.assert_array_equal(pictures(path, crops=True), stack * np.uint16(257))
+    tifffile.imwrite(path, stack, imagej=True, metadata={"axes": "TYX"})
     with pytest.raises(InputError, match="focus or time stack"):
         whole(path)
     tifffile.imwrite(path, stack, ome=True, metadata={"axes": "CYX"})

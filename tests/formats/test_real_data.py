@@ -5,6 +5,7 @@ import nd2
 import numpy as np
 import pytest
 import tifffile
+from scipy import ndimage
 
 from histoclips.cohort.config import Config, Segmentation, Table
 from histoclips.cohort.tissues import Source
@@ -76,8 +77,10 @@ def test_nikon_files(real_data):
         assert raster.notices[0].startswith("The channel 'DAPI' is taken")
     with open_rasters(stack, Reading(crops=True, fluorescent=True)) as rasters:
         np.testing.assert_array_equal([each.whole() for each in rasters], nd2.imread(stack))
-    with pytest.raises(InputError, match="focus or time stack"), open_rasters(stack):
-        pass
+    with open_rasters(stack, Reading(fluorescent=True)) as (raster,):
+        planes = nd2.imread(stack).astype(float)
+        sharpest = np.argmax([ndimage.gaussian_laplace(plane, 1.5).var() for plane in planes])
+        np.testing.assert_array_equal(raster.whole(), planes[sharpest])
 
 
 def test_a_leica_project(real_data):

@@ -7,14 +7,15 @@ import pandas as pd
 import pytest
 
 from histoclips.cohort.config import Config, Table
-from histoclips.cohort.tissues import Source
-from histoclips.errors import InputError, MachineError
+from histoclips.cohort.tissues import Cohort, Source, Tissue
+from histoclips.errors import InputError, MachineError, Problems
 from histoclips.features.from_tables import TableMeasurer
 from histoclips.features.measured import Measured
 from histoclips.features.named import NamedFeatures, shared_columns
 from histoclips.features.pca import PrincipalComponents
 from histoclips.features.representations import chosen_names
 from histoclips.features.space import JoinedSpace
+from histoclips.formats.tables.bags import refuse_mixed_scales
 from histoclips.formats.tables.columns import bookkeeping_among, centre_columns
 from histoclips.formats.tables.reading import read_feature_table
 
@@ -163,6 +164,36 @@ def test_embeddings_in_every_format(tmp_path, name):
     table = read_feature_table(Source(path), "t", Table())
     np.testing.assert_array_equal(table.values, values)
     np.testing.assert_array_equal(table.centres, centres)
+
+
+def write_bag(path, coords=None, **stated):
+    """TRIDENT describes a bag on its coordinates, and STAMP on the file."""
+    with h5py.File(path, "w") as file:
+        file["features"] = np.random.default_rng(0).normal(size=(9, 4))
+        file["coords"] = np.indices((3, 3)).reshape(2, -1).T
+        file["coords"].attrs.update(coords or {})
+        file.attrs.update(stated)
+    return Source(path)
+
+
+def test_bags_of_different_scales_are_not_mixed(tmp_path):
+    low = write_bag(tmp_path / "low.h5", {"patch_size": 256, "target_magnification": 5})
+    alike = [
+        write_bag(tmp_path / "a.h5", {"patch_size": 256, "target_magnification": 20}),
+        write_bag(tmp_path / "b.h5", {"patch_size": 512, "target_magnification": 40}),
+        write_bag(tmp_path / "c.h5", tile_size_um=128.0, unit="um"),
+        write_bag(tmp_path / "d.h5", tile_size=128.0, unit="um"),
+        write_bag(tmp_path / "clam.h5"),
+    ]
+    widths = [read_feature_table(source, "t", Table()).tile_microns for source in alike]
+    assert widths == [128, 128, 128, 128, None]
+    cohort = Cohort(tmp_path, [Tissue("t", sources=alike)], [], Problems())
+    refuse_mixed_scales(cohort)
+    cohort.tissues.append(Tissue("u", sources=[low]))
+    with pytest.raises(InputError, match=r"at 20x \(128 µm\), as in a.h5, and 256 pixels at 5x"):
+        refuse_mixed_scales(cohort)
+    measured = TableMeasurer(Table(), [], 100, 0).measure([alike[0], low], "t")
+    assert measured.tile_microns == 128 and "512 µm wide" in measured.skipped["low.h5"]
 
 
 def test_a_missing_reader_names_its_extra(tmp_path, monkeypatch):

@@ -1,22 +1,27 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from blemished import with_pen, with_text
 from PIL import Image
-from pinned import MODELS, write_batch
+from pinned import GRADES, MODELS, TABLES, tiled_tissue, write_batch, write_tables
 from running import histoclips, read_csv
 from synthetic import field, write_table_cohort
 
 from histoclips import load_model
 from histoclips.archives import read_archive, write_archive
-from histoclips.calling.scored_nuclei import Nuclei
+from histoclips.classifiers.calibration import Calibration
 from histoclips.cohort.config import Config
 from histoclips.commands.export import export_nuclei
 from histoclips.errors import InputError
 from histoclips.features.measured import Measured
 from histoclips.files import write_bytes, write_text
+from histoclips.model.card import Card
+from histoclips.model.file import save_part
+from histoclips.scoring.scored_nuclei import Nuclei
+from histoclips.scoring.tile_rules import TileSets
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 MODEL = FIXTURES / "model_v1_morphometry.npz"
@@ -28,8 +33,12 @@ def test_version_1_models_give_the_results_they_gave_when_written(name):
     expected = json.loads((FIXTURES / "model_v1_results.json").read_text())[name]
     calls = Config.from_settings(model.settings).calls
     vectors = np.array(expected["vectors"])
-    found = model.caller.judge(Nuclei.of(vectors, np.arange(len(vectors)), None), None, calls, [])
-    assert (model.id, found.call) == (expected["id"], expected["call"])
+    nuclei = Nuclei.of(vectors, np.arange(len(vectors)), None)
+    found = model.caller.scorer(calls).predict(nuclei, TileSets({}, []), None)
+    verdicts = model.caller.calibration.verdicts(found.log_odds[None], calls.error_level)
+    leaning = model.caller.classes[found.probabilities.argmax()]
+    call = leaning if verdicts.decided[0] else "indeterminate"
+    assert (model.id, call) == (expected["id"], expected["call"])
     assert found.probability == pytest.approx(expected["probability"])
 
 
@@ -44,6 +53,32 @@ def test_stored_models_give_the_same_results_from_images(version, name, tmp_path
     assert table["call"].tolist() == expected.pop("call")
     for column, values in expected.items():
         np.testing.assert_allclose(table[column].astype(float), values, atol=1e-3, err_msg=column)
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_models_of_bags_and_adapted_ones_give_the_same_results(name, tmp_path):
+    sheet = write_tables(tmp_path / "new", name, GRADES, 700)
+    histoclips("classify", FIXTURES / f"model_v3_{name}.npz", sheet, "--out", tmp_path / "out")
+    table = read_csv(tmp_path / "out/predictions.csv")
+    expected = json.loads((FIXTURES / "model_v3_results.json").read_text())[name]
+    assert table["call"].tolist() == expected.pop("call")
+    for column, values in expected.items():
+        np.testing.assert_allclose(table[column].astype(float), values, atol=1e-4, err_msg=column)
+
+
+def test_a_model_with_an_encoder_gives_the_same_results_from_its_tiles(tmp_path):
+    model = load_model(FIXTURES / "model_v3_encoder.npz")
+    expected = json.loads((FIXTURES / "model_v3_results.json").read_text())["encoder"]
+    calls = Config.from_settings(model.settings).calls
+    tissues = (tiled_tissue(tmp_path, *each) for each in enumerate(GRADES, 700))
+    found = [model.caller.assess(tissue, calls) for tissue in tissues]
+    assert model.encoder.preprocessing.side == 224
+    assert [each.call for each in found] == expected["call"]
+    np.testing.assert_allclose(
+        [(each.score, each.probability, each.scan.heights.max()) for each in found],
+        np.transpose([expected[name] for name in ("score", "probability", "peak")]),
+        atol=1e-4,
+    )
 
 
 def test_a_version_1_model_is_given_mended_images_or_makes_no_call(tmp_path):
@@ -77,6 +112,19 @@ def test_a_results_folder_of_version_1_is_taken_over_without_loss(tmp_path):
     assert len(read_csv(results / "predictions.csv")) == 8
 
 
+def test_only_a_model_of_format_3_allows_a_milder_rival_three_times_the_level():
+    earlier = load_model(FIXTURES / "model_v3_severity.npz").caller.calibration
+    fitted = Calibration.fit(earlier.held_out, earlier.codes, np.arange(len(earlier.codes)))
+    assert (earlier.milder_rival, fitted.milder_rival) == (3, 2)
+
+
+def test_the_card_is_stored_and_changes_no_identifier(tmp_path):
+    model, card = load_model(FIXTURES / "model_v3_bags.npz"), Card("Lung", authors=["A. N."])
+    plain = save_part(tmp_path / "plain.npz", model)
+    assert save_part(tmp_path / "named.npz", replace(model, card=card)) == plain
+    assert (model.card, load_model(tmp_path / "named.npz").card) == (Card(), card)
+
+
 def test_training_identifiers_are_only_hashed():
     document, _ = read_archive(MODEL)
     assert "fixture-patient" not in json.dumps(document) and load_model(MODEL).training.hashes
@@ -89,10 +137,10 @@ def test_refusals(tmp_path):
     (tmp_path / "text.npz").write_text("tissue,path\n")
     np.savez(tmp_path / "pickled.npz", json=np.array([{}], object))
     np.savez(tmp_path / "arrays.npz", x=np.ones(3))
-    write_archive(tmp_path / "newer.npz", document | {"format_version": 4}, arrays)
+    write_archive(tmp_path / "newer.npz", document | {"format_version": 5}, arrays)
     causes = dict.fromkeys(("text", "pickled", "arrays"), "not a histoclips model")
     causes |= dict.fromkeys(("short", "flipped"), "truncated or damaged")
-    causes |= {"newer": "newer format version 4.*Upgrade", "absent": "cannot open"}
+    causes |= {"newer": "newer format version 5.*Upgrade", "absent": "cannot open"}
     for name, cause in causes.items():
         with pytest.raises(InputError, match=f"{name}.npz: .*{cause}"):
             load_model(tmp_path / f"{name}.npz")

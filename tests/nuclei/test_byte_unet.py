@@ -17,6 +17,7 @@ from histoclips.nuclei import coding, networks
 from histoclips.nuclei.nucleus import Nucleus
 from histoclips.nuclei.segmenters import byte_unet, unet
 from histoclips.nuclei.segmenters.blocks import stained_blocks
+from histoclips.nuclei.segmenters.slide_unet import SlideUnet
 from histoclips.nuclei.tissue_segmenter import TissueSegmenter
 from histoclips.nuclei.tracing import outlines
 from histoclips.slides.lighting import Look
@@ -58,7 +59,7 @@ def test_the_compiled_watershed_is_that_of_scikit_image(monkeypatch, diameter):
     """Both segmenters are given the same maps."""
     maps = []
     real = byte_unet.byte_maps
-    monkeypatch.setattr(byte_unet, "byte_maps", lambda x: maps.append(real(x)) or maps[0])
+    monkeypatch.setattr(byte_unet, "byte_maps", lambda *x: maps.append(real(*x)) or maps[0])
     look = Look.of([CROWDED], False)
     ours = byte_unet.ByteUnet(look, diameter).outline(CROWDED).labels
     height, width = maps[0].shape[:2]
@@ -73,22 +74,47 @@ def test_the_compiled_watershed_is_that_of_scikit_image(monkeypatch, diameter):
     assert pairs[1:, 1:].max(axis=1).sum() > 0.985 * ((ours > 0) | (theirs > 0)).sum()
 
 
-def test_integer_kernels_agree_with_floating_point():
+@pytest.mark.parametrize("weights", [byte_unet.ByteUnet.weights, SlideUnet.weights])
+def test_integer_kernels_agree_with_floating_point(weights):
     """With 8-bit weights the sums overflow on some processors, and this fails there."""
     coded = coding.coded_planes(CROWDED[:96, :96], Look.of([CROWDED], False).contrast)
     options = onnxruntime.SessionOptions()
     options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
-    plain = onnxruntime.InferenceSession(byte_unet.ByteUnet.weights, options)
+    plain = onnxruntime.InferenceSession(weights, options)
     expected = plain.run(None, {"planes": coded[None]})[0][0]
-    found = networks.run_graph(byte_unet.ByteUnet.weights, coded)
+    found = networks.run_graph(weights, coded)
     assert np.abs(found - expected.astype(int)).mean() < 1
 
 
-def test_every_processor_gives_the_same_bytes():
+@pytest.mark.parametrize(
+    ("kind", "checksum"), [(byte_unet.ByteUnet, 3424550639), (SlideUnet, 652350122)]
+)
+def test_every_processor_gives_the_same_bytes(kind, checksum):
     y, x, plane = np.indices((96, 96, 4))
     discs, grain = (y % 24 - 12) ** 2 + (x % 20 - 10) ** 2 < 50, 7 * y * y + 13 * x * x + 29 * plane
     coded = (16 + (plane < 3) * (70 * discs + grain % 41)).astype(np.uint8)
-    assert zlib.crc32(networks.run_graph(byte_unet.ByteUnet.weights, coded).tobytes()) == 3424550639
+    assert zlib.crc32(networks.run_graph(kind.weights, coded).tobytes()) == checksum
+
+
+def maps_of(discs, centres):
+    """A sure network's: each disc is deepest in its middle, and points to one of `centres`."""
+    y, x = np.indices((32, 64))
+    distances = np.array([np.hypot(y - 16, x - column) for column in discs])
+    depth, to = 1 - distances.min(axis=0) / 9, np.take(centres, distances.argmin(axis=0))
+    ways = (16 - y) / unet.OFFSET_UNIT, (to - x) / unet.OFFSET_UNIT
+    planes = np.array([np.sign(depth) * 5, 6 * depth - 3, np.full(y.shape, -5), *ways])
+    coded = np.rint(planes * np.reshape(coding.MAP_STEPS, (5, 1, 1)) + coding.MAP_ZERO).clip(0, 255)
+    return (
+        coded.astype(np.uint8).reshape(5, 16, 2, 32, 2).transpose(1, 3, 0, 2, 4).reshape(16, 32, 20)
+    )
+
+
+@pytest.mark.parametrize(("centres", "count"), [((24, 40), 2), ((32, 32), 1)])
+def test_parts_that_point_to_one_centre_are_one_nucleus(centres, count):
+    maps, shape = maps_of((24, 40), centres), (32, 64)
+    assert byte_unet.labels_of(maps, shape, shape, 13, SlideUnet.decoding).max() == count
+    cut = SlideUnet.decoding._replace(one_centre=0)
+    assert byte_unet.labels_of(maps, shape, shape, 13, cut).max() == 2
 
 
 def test_blocks_hold_each_stained_cell_once():

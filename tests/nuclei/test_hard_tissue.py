@@ -30,9 +30,10 @@ def dark_fragment():
     return np.where(PATCH[..., None], light[..., None] * [72, 42, 92], RGB), nuclei & PATCH
 
 
-def test_dark_crowded_tissue_keeps_its_nuclei(tmp_path):
+@pytest.mark.parametrize("segmenter", ["unet-3", "unet-4"])
+def test_dark_crowded_tissue_keeps_its_nuclei(tmp_path, segmenter):
     rgb, nuclei = dark_fragment()
-    found = segment(tmp_path, rgb, "unet-3")
+    found = segment(tmp_path, rgb, segmenter)
     assert (painted(found) > 0)[nuclei].mean() > 0.7 and not found.failures
 
 
@@ -47,14 +48,38 @@ def test_an_opaque_mass_is_a_failure_and_ink_is_not(tmp_path, segmenter):
     assert not segment(tmp_path, with_pen(RGB)[0], segmenter).failures
 
 
-def test_red_cells_are_no_nuclei(tmp_path):
+@pytest.mark.parametrize("segmenter", ["unet-3", "unet-4"])
+def test_red_cells_are_no_nuclei(tmp_path, segmenter):
     cells, rng = np.zeros(PATCH.shape), np.random.default_rng(0)
     for centre in rng.choice(np.argwhere(PATCH), 90):
         cells[disk(centre, 10)] = 0.3
         cells[disk(centre, 8)] = rng.uniform(0.8, 1.2)
     blood = 240 * np.exp(-ndimage.gaussian_filter(cells, 1)[..., None] * [0.4, 2, 1.5])
     rgb = np.where((PATCH | (cells > 0))[..., None], blood, RGB)
-    found = painted(segment(tmp_path, rgb, "unet-3")) > 0
+    found = painted(segment(tmp_path, rgb, segmenter)) > 0
     assert found[cells > 0.5].mean() < 0.03
     assert found[(LABELS > 0) & ~ndimage.binary_dilation(PATCH, iterations=25)].mean() > 0.8
     assert (painted(segment(tmp_path, rgb, "unet-2")) > 0)[cells > 0.5].mean() > 0.2
+
+
+def test_an_opaque_mass_is_never_counted_as_searched(tmp_path):
+    found = segment(tmp_path, np.where(PATCH[..., None], [88, 50, 95], RGB), "unet-4")
+    assert found.failures or found.squares["blemish"].sum() * 21**2 > 0.7 * PATCH.sum()
+
+
+@pytest.mark.parametrize("radii", [(40, 36), (9, 42)], ids=["20 µm wide", "long"])
+@pytest.mark.parametrize("pale", [False, True])
+def test_a_large_nucleus_among_ordinary_ones_is_found_whole(tmp_path, radii, pale):
+    nucleus, rng = np.zeros(LABELS.shape, bool), np.random.default_rng(0)
+    nucleus[ellipse(128, 160, *radii, rotation=0.5)] = True
+    depth, room = ndimage.distance_transform_edt(nucleus), ndimage.maximum_filter(nucleus, 21)
+    chromatin = 1 + ndimage.gaussian_filter(rng.normal(0, 1.2, nucleus.shape), 1.5)
+    if pale:
+        chromatin[depth > 3] *= 0.45
+        chromatin[disk((128, 160), 5)] = 1.5
+    ground, stain = (np.median(RGB[where], axis=0) for where in (LABELS == 0, LABELS > 0))
+    own = ground * (stain / ground) ** ndimage.gaussian_filter(chromatin * nucleus, 1)[..., None]
+    cleared = room | np.isin(LABELS, LABELS[room & (LABELS > 0)])
+    found = painted(segment(tmp_path, np.where(cleared[..., None], own, RGB), "unet-4"))
+    best = found == np.bincount(found[nucleus]).argmax()
+    assert (best & nucleus).sum() > 0.7 * (best | nucleus).sum()

@@ -10,7 +10,7 @@ from histoclips import estimate_nucleus_diameter
 from histoclips.cohort.config import Segmentation
 from histoclips.cohort.tissues import Source
 from histoclips.commands.tissue_demo import synthetic_field
-from histoclips.errors import InputError
+from histoclips.nuclei import segmenters
 from histoclips.nuclei.scale_check import checked_diameter
 from histoclips.nuclei.survey import survey_scale
 
@@ -27,15 +27,20 @@ def pale_field(seed):
 
 
 def test_nucleoli_do_not_pass_for_nuclei(tmp_path):
-    both = r"about [5-9] pixels wide cover.* about (3[5-9]|4[0-4]) pixels.*nucleus_diameter"
-    with pytest.raises(ValueError, match=both):
-        estimate_nucleus_diameter([pale_field(0), pale_field(1)])
+    assert estimate_nucleus_diameter([pale_field(0), pale_field(1)]) == pytest.approx(40, rel=0.15)
     Image.fromarray(pale_field(0)).save(tmp_path / "a.png")
     sources = [Source(tmp_path / "a.png")]
-    with pytest.raises(InputError, match=both):
-        survey_scale(sources, Segmentation(), crops=False)
+    surveyed = survey_scale(sources, Segmentation(), crops=False)
+    assert surveyed.nucleus_diameter == pytest.approx(40, rel=0.15)
     for remedy in (Segmentation(nucleus_diameter=40), Segmentation(microns_per_pixel=0.13)):
         assert round(survey_scale(sources, remedy, crops=False).nucleus_diameter) == 40
+
+
+def test_a_segmenter_that_finds_only_nucleoli_stops_the_estimate(monkeypatch):
+    monkeypatch.setattr(segmenters, "DEFAULT_SEGMENTER", "unet-3")
+    both = r"about [5-9] pixels wide cover.* about (3[5-9]|4[0-4]) pixels.*nucleus_diameter"
+    with pytest.raises(ValueError, match=both):
+        checked_diameter([pale_field(0), pale_field(1)], 7, False)
 
 
 def test_a_sound_estimate_stands_and_a_low_one_is_raised():

@@ -29,8 +29,8 @@ def saved(path, values):
     return path
 
 
-def scale_of(method="auto", diameter=21):
-    return Scale(None, diameter, 64, 1, segmenter_name(method))
+def scale_of(method="auto", diameter=21, crops=False):
+    return Scale(None, diameter, 64, 1, segmenter_name(method, crops))
 
 
 def segment(source, tile=None, diameter=21, **settings):
@@ -105,7 +105,7 @@ def test_the_central_nucleus_of_a_crop(kind, tmp_path):
     }
     crop = forms.get(kind, rgb)
     nucleus = central_nucleus(
-        standard_pixels(crop), scale_of(kind if kind == "watershed" else "auto"), 21
+        standard_pixels(crop), scale_of(kind if kind == "watershed" else "auto", crops=True), 21
     )
     found = np.zeros_like(truth)
     found[nucleus.box.slices] = nucleus.mask
@@ -157,7 +157,8 @@ def test_ink_text_and_fill_give_no_nuclei(tmp_path, spoil):
 def test_failure_is_noticed(tmp_path):
     source = Source(saved(tmp_path / "a.png", field(shape=(200, 240), radius=3)[0]))
     assert not segment(source, diameter=6).failures
-    assert "times as wide as the scale expects" in segment(source, diameter=42).failures[-1]
+    too_large = segment(source, diameter=42)
+    assert too_large.failures and too_large.magnification < 0.35
     source = Source(saved(tmp_path / "b.png", field(shape=(600, 700))[0]))
     nothing_found = " ".join(segment(source, diameter=84, method="watershed").failures)
     assert "stain lies outside every outline" in nothing_found

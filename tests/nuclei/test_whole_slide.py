@@ -10,10 +10,10 @@ from blemished import with_pen
 from scipy import ndimage
 from synthetic import field
 
-from histoclips.calling.coverage import Coverage, least_sharpness
+from histoclips.checks.coverage import Coverage, least_sharpness
 from histoclips.cohort.config import Segmentation
 from histoclips.cohort.tissues import Source
-from histoclips.features.census import PIECES, Census
+from histoclips.features.census import PIECES, SQUARES, Census
 from histoclips.features.from_images import measure_images, tissue_segmenter
 from histoclips.features.measured import PLACES, Measured
 from histoclips.features.named import NamedFeatures
@@ -59,7 +59,7 @@ def test_the_cap_limits_the_sample_and_not_the_search_in_any_number_of_processes
         census = Census.of(capped, SPACE)
         found = by_place(census.places, np.c_[census.arrays["values"][:, 0], census.pieces])
         np.testing.assert_allclose(found, expected, rtol=1e-5)
-        assert len(capped.values) == 20 and Coverage.of(capped, None).searched() == 1
+        assert len(capped.values) == 20 and Coverage.of(capped, None).fit_fraction() == 1
     assert (census.pieces == (census.places[:, 1] > 680)).all()
 
 
@@ -72,8 +72,10 @@ def test_earlier_models_draw_their_sample_from_the_first_tiles_and_still_see_all
 def test_a_budget_is_paid_for_in_the_searched_share(whole, tmp_path):
     stopped = measure(tmp_path, max_searched=300)
     coverage = Coverage.of(stopped, None)
-    assert coverage.searched() == pytest.approx(len(stopped.values) / len(whole.values), abs=0.05)
-    assert coverage.searched() < 0.7 and coverage.flags()[0].hides_tissue
+    assert coverage.fit_fraction() == pytest.approx(
+        len(stopped.values) / len(whole.values), abs=0.05
+    )
+    assert coverage.fit_fraction() < 0.7 and coverage.flags()[0].hides_tissue
 
 
 def blurred(rgb, rows, columns):
@@ -92,16 +94,16 @@ def test_a_spoilt_area_lowers_the_searched_share_where_it_lies(
     spoil(rgb := SLIDE.copy(), np.s_[60 : 60 + side], np.s_[60 : 60 + side])
     sharp = least_sharpness([whole])
     coverage = Coverage.of(measure(tmp_path, rgb), sharp)
-    assert 1 - coverage.searched() == pytest.approx(side**2 / 2 / 560**2, rel=0.35)
-    assert coverage.searched(1) == 1 and not Coverage.of(whole, sharp).flags()
+    assert 1 - coverage.fit_fraction() == pytest.approx(side**2 / 2 / 560**2, rel=0.35)
+    assert coverage.of_pieces([1]).fit_fraction() == 1 and not Coverage.of(whole, sharp).flags()
     assert [flag.hides_tissue for flag in coverage.flags()] == [sizeable]
 
 
 def test_ink_counts_on_tissue_and_not_on_bare_glass(tmp_path):
     glass = np.pad(PIECE, ((0, 0), (0, 1100), (0, 0)), constant_values=245)
     glass[:, 1100:] = with_pen(glass[:, 1100:])[0]
-    assert Coverage.of(measure(tmp_path, glass), None).searched() == 1
-    assert Coverage.of(measure(tmp_path, with_pen(PIECE)[0]), None).searched() < 0.99
+    assert Coverage.of(measure(tmp_path, glass), None).fit_fraction() == 1
+    assert Coverage.of(measure(tmp_path, with_pen(PIECE)[0]), None).fit_fraction() < 0.99
 
 
 def test_a_file_that_fails_halfway_leaves_nothing_in_the_roll():
@@ -117,3 +119,15 @@ def test_the_tiles_of_a_worker_that_dies_are_done_again():
         return os._exit(1) if item == 3 else item
 
     assert list(in_order(range(8), lambda item: item, lambda: dying, 2)) == list(range(8))
+
+
+def test_dust_a_coverslip_and_a_dark_corner_are_not_tissue(whole, tmp_path):
+    glass = np.pad(SLIDE, ((0, 700), (0, 0), (0, 0)), constant_values=245)
+    glass[1300:1312] = 170
+    glass[900:1020, 200:330] = (190, 192, 188)
+    y, x = np.indices(glass.shape[:2])
+    corner = (1 - np.hypot(len(glass) - y, glass.shape[1] - x) / 450).clip(0)
+    dirty = measure(tmp_path, (glass * (1 - 0.5 * corner[..., None])).astype(np.uint8))
+    assert len(dirty.pieces) == 2
+    areas = [each.array(SQUARES)["tissue"].sum() for each in (dirty, whole)]
+    assert areas[0] == pytest.approx(areas[1], rel=0.02)

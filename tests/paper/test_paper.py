@@ -68,7 +68,7 @@ def test_a_small_demo_under_the_papers_protocol(tmp_path):
         (held_out["label"] != held_out["predicted"]).groupby(held_out["method"], sort=False).sum()
     )
     np.testing.assert_allclose(table["misclassified"].astype(float), wrong / 3, atol=1e-6)
-    pages = [page.read_text() for page in (results / "reports").rglob("*.html")]
-    assert len(pages) == 5 and all(
-        "Synthetic data" in p and "that it trained on" in p for p in pages
-    )
+    reports = results / "reports"
+    assert all("Synthetic data" in page.read_text() for page in reports.rglob("*.html"))
+    pages = [page.read_text() for page in (reports / "index.html", *reports.glob("tissues/*.html"))]
+    assert len(pages) == 5 and all("that it trained on" in page for page in pages)

@@ -57,3 +57,16 @@ def test_a_given_grid_names_the_cores_and_parts_two_that_touch():
         Shape([[oval_in(c)]], "container", name=n) for c, n in zip(corners, names, strict=True)
     ]
     assert [piece.name for piece in pieces_of(tissue, cores)] == names
+
+
+def test_a_torn_biopsy_is_one_piece_and_crumbs_come_last():
+    tissue = np.zeros((900, 1300), bool)
+    tissue[100:800, 50:650] = tissue[300:700, 850:1250] = True
+    tissue[100:800, 300:312] = False  # wider than a cleft
+    tissue[10:40, 900:930] = True
+    pieces = pieces_of(tissue)
+    assert [(round(piece.y), piece.crumb) for piece in pieces] == [
+        (450, False),
+        (500, False),
+        (25, True),
+    ]

@@ -75,6 +75,7 @@ def stage_outputs(folder):
         "fit": output(
             coefficients.columns, [coefficients.select_dtypes("number").abs().sum().sum()]
         ),
+        "classify": of_table(results / "predictions.csv"),
         "report": of_page(page, sorted(shares)),
         "index": of_page(results / "reports/index.html", []),
         "simulate": output(errors.columns, errors.select_dtypes("number").mean().dropna()),

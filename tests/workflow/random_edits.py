@@ -1,27 +1,34 @@
 """A synthetic study that is edited at random, and rerun beside a fresh copy of itself.
 
-The long form:  PYTHONPATH=tests python tests/workflow/random_edits.py [SEED] [EDITS]
+The long form:  PYTHONPATH=tests python tests/workflow/random_edits.py [SEED] [EDITS] [--module]
+[--survey]. The options run it as a module of another workflow, and leave the scale to the survey.
 """
 
+import argparse
 import copy
 import io
 import os
 import random
 import shutil
 import signal
-import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
+import yaml
 from PIL import Image, PngImagePlugin
-from running import COMMAND, histoclips, work_in_logs
+from running import ROOT, histoclips, start, work_in_logs
 from synthetic import field as synthetic_field
 from synthetic import write_config, write_sheet
 
+from histoclips import layout
+from histoclips.files import read_json, write_bytes
+
+SNAKEMAKE = [sys.executable, "-m", "snakemake"]
 TRAINING = ""
 LABELS = ("benign", "malignant")
 SLIDE_BYTES = 51_000_000  # a tissue of this size is a job of its own
@@ -41,6 +48,7 @@ class State:
 
     cohorts: dict[str, dict[str, Picture]]  # by batch and tissue
     settings: dict[str, int] = field(default_factory=lambda: {"seed": 0, "max_nuclei": 5000})
+    diameter: int | None = 20
 
     def measurements(self):
         """By tissue: what its nuclei depend on."""
@@ -73,7 +81,7 @@ def write_study(folder, state):
                 os.utime(path, (1e9, 1e9))
         rows = [{"tissue": n, "path": f"images/{n}", "label": p.label} for n, p in tissues.items()]
         write_sheet(folder / f"{batch or 'samples'}.csv", rows)
-    segmentation = {"nucleus_diameter": 20, "max_nuclei": state.settings["max_nuclei"]}
+    segmentation = {"nucleus_diameter": state.diameter, "max_nuclei": state.settings["max_nuclei"]}
     return write_config(
         folder,
         input="fields",
@@ -97,19 +105,40 @@ def published(results, state):
 
 
 class Study:
-    def __init__(self, scratch, seed):
+    def __init__(self, scratch, seed, module=False, survey=False):
+        self.module, self.survey = module, survey
         self.scratch, self.rng, self.count = scratch, random.Random(seed), 0
         self.folder = scratch / "study"
         training = {self.name(): Picture(k, LABELS[k % 2]) for k in range(2 * FEWEST_OF_A_LABEL)}
         self.state = State({TRAINING: training, "first": {self.name(): self.picture()}})
+        self.state.diameter = None if survey else 20
         self.history = [copy.deepcopy(self.state)]
-        histoclips("run", write_study(self.folder, self.state))
-        self.fresh = {repr(self.state): published(self.results, self.state)}
+        self.run()
+        self.scale = (self.results / layout.SCALE).read_text()
+        self.fresh = {(repr(self.state), self.scale): published(self.results, self.state)}
         self.measured = set(self.state.measurements().values())
 
     @property
     def results(self):
         return self.folder / "results"
+
+    def importing_workflow(self):
+        """Snakemake's arguments. It asks for files, as a user's own rule would."""
+        settings = yaml.safe_load(write_study(self.folder, self.state).read_text())
+        places = [f"batches/{batch}/" if batch else "" for batch in self.state.cohorts]
+        (self.folder / "Snakefile").write_text(
+            f'module clips:\n    snakefile: "{ROOT / "Snakefile"}"\n    config: {settings!r}\n\n'
+            "use rule * from clips as clips_*\n\n"
+            "rule all:\n    default_target: True\n"
+            f"    input: {[f'results/{place}predictions.csv' for place in places]}\n"
+        )
+        return ["--cores", "2", "--nolock", "--rerun-incomplete", "--scheduler", "greedy"]
+
+    def run(self, *flags):
+        if self.module:
+            histoclips(*self.importing_workflow(), *flags, command=SNAKEMAKE, cwd=self.folder)
+        else:
+            histoclips("run", write_study(self.folder, self.state), *flags)
 
     def name(self):
         self.count += 1
@@ -186,38 +215,54 @@ class Study:
 
     def dry_run(self):
         before = published(self.results, self.state)
-        histoclips("run", write_study(self.folder, self.state), "--dry-run")
+        self.run("--dry-run")
         assert published(self.results, self.state) == before
 
     def kill(self):
         """Some time into a run of a state that may never be run again."""
         self.replace()
         shutil.rmtree(self.results / "logs", ignore_errors=True)
-        command = [*COMMAND, "run", write_study(self.folder, self.state)]
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        process, jobs = (
-            subprocess.Popen(command, start_new_session=True, **quiet),
-            self.rng.randint(1, 3),
-        )
-        while process.poll() is None and len(list(self.results.glob("logs/**/*.log"))) < jobs:
+        if self.module:
+            command = [*SNAKEMAKE, *self.importing_workflow()]
+            process = start(before=partial(os.execv, sys.executable, command), cwd=self.folder)
+        else:
+            process = start("run", write_study(self.folder, self.state))
+        jobs = self.rng.randint(1, 3)
+        while process.is_alive() and len(list(self.results.glob("logs/**/*.log"))) < jobs:
             time.sleep(0.02)
         time.sleep(self.rng.uniform(0, 1))
-        if process.poll() is None:
+        with suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
-        if process.wait() == 0:  # it finished, and cleared away what it did not name
+        process.join()
+        if (self.results / "predictions.csv").exists():  # it may have cleared away unnamed nuclei
             self.measured &= set(self.state.measurements().values())
 
     EDITS = (add, remove, replace, rename, resize, revert, add_batch, remove_batch, rename_batch)
     EDITS += (toggle_setting, delete_files, move_study, dry_run, kill)
 
+    def fresh_run(self):
+        """The survey stands while few images change, so a fresh run is given the same one."""
+        config = write_study(self.scratch / "fresh", self.state)
+        results = config.parent / "results"
+        if self.survey:
+            for receipt in (self.results / layout.RECEIPTS.format(place="")).iterdir():
+                if layout.SCALE in (files := read_json(receipt)):
+                    for file in (*files, layout.OWNER, receipt.relative_to(self.results)):
+                        write_bytes(results / file, (self.results / file).read_bytes())
+        histoclips("run", config)
+        found = published(results, self.state)
+        shutil.rmtree(config.parent)
+        return found
+
     def check(self):
         """The rerun equals a fresh run, and has measured only what it had to."""
         shutil.rmtree(self.results / "logs", ignore_errors=True)
-        histoclips("run", write_study(self.folder, self.state))
-        if (key := repr(self.state)) not in self.fresh:
-            histoclips("run", write_study(self.scratch / "fresh", self.state))
-            self.fresh[key] = published(self.scratch / "fresh/results", self.state)
-            shutil.rmtree(self.scratch / "fresh")
+        self.run()
+        if self.survey:
+            scale, self.scale = self.scale, (self.results / layout.SCALE).read_text()
+            self.measured = self.measured if scale == self.scale else set()
+        if (key := (repr(self.state), self.scale)) not in self.fresh:
+            self.fresh[key] = self.fresh_run()
         found, expected = published(self.results, self.state), self.fresh[key]
         differing = [name for name in found | expected if found.get(name) != expected.get(name)]
         assert not differing, differing
@@ -229,9 +274,9 @@ class Study:
         self.history.append(copy.deepcopy(self.state))
 
 
-def run_edits(scratch, seed, rounds):
+def run_edits(scratch, seed, rounds, **how):
     """`rounds` holds the edits to make before each rerun."""
-    study = Study(scratch, seed)
+    study = Study(scratch, seed, **how)
     for edits in rounds:
         print(*(edit.__name__ for edit in edits), flush=True)
         for edit in edits:
@@ -241,9 +286,15 @@ def run_edits(scratch, seed, rounds):
 
 
 if __name__ == "__main__":
-    seed, count = (int(each) for each in [*sys.argv[1:], *("0", "42")[len(sys.argv) - 1 :]])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("seed", type=int, nargs="?", default=0)
+    parser.add_argument("count", type=int, nargs="?", default=42)
+    parser.add_argument("--module", action="store_true")
+    parser.add_argument("--survey", action="store_true")
+    how = vars(parser.parse_args())
+    seed, count = how.pop("seed"), how.pop("count")
     shuffler, kinds = random.Random(seed), len(Study.EDITS)
     order = [e for _ in range(count // kinds + 1) for e in shuffler.sample(Study.EDITS, kinds)]
     with tempfile.TemporaryDirectory() as folder:
-        run_edits(Path(folder), seed, [[edit] for edit in order[:count]])
+        run_edits(Path(folder), seed, [[edit] for edit in order[:count]], **how)
     print("Every rerun equalled a fresh run.")

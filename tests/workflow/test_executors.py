@@ -10,7 +10,15 @@ from running import ROOT, TABLES, histoclips, tables
 from synthetic import write_table_cohort
 
 SNAKEMAKE = [sys.executable, "-m", "snakemake"]
-SUBMIT = '#!/bin/sh\ncd / && env -i /bin/sh "$1" >> "$0.log" 2>&1 &\necho $!\n'
+IS_UNPATCHED = """
+from inspect import isfunction
+from snakemake.scheduling.job_scheduler import JobScheduler
+methods = [x for own in (vars(workflow), vars(JobScheduler)) for x in own.values() if isfunction(x)]
+print("unpatched:", not any("histoclips" in x.__module__ for x in methods))
+"""
+# It passes on only where the code under test lies.
+SUBMIT = '#!/bin/sh\ncd / && env -i PYTHONPATH="$PYTHONPATH" /bin/sh "$1" >> "$0.log" 2>&1 &\n'
+SUBMIT += "echo $!\n"
 
 
 @pytest.fixture(scope="module")
@@ -30,6 +38,7 @@ def as_module(folder):
     )
 
 
+@pytest.mark.slow
 def test_as_a_module_with_its_own_config(local, tmp_path):
     as_module(tmp_path)
     histoclips("--cores", 2, command=SNAKEMAKE, cwd=tmp_path)
@@ -40,6 +49,7 @@ def test_as_a_module_with_its_own_config(local, tmp_path):
     assert not (tmp_path / "out/clips/predictions.csv").exists()  # missing, and not stale
 
 
+@pytest.mark.slow
 def test_through_a_submit_script_with_an_empty_environment(local, tmp_path):
     config, submit = write_table_cohort(tmp_path), tmp_path / "submit.sh"
     submit.write_text(SUBMIT)
@@ -54,6 +64,17 @@ def test_through_a_submit_script_with_an_empty_environment(local, tmp_path):
         )
         pd.testing.assert_frame_equal(here, there, rtol=1e-6)
     assert (tmp_path / "submit.sh.log").read_text().count("Finished job") >= 4
+
+
+@pytest.mark.slow
+def test_an_importing_workflow_is_neither_patched_nor_ended(tmp_path):
+    as_module(tmp_path)
+    with (tmp_path / "Snakefile").open("a") as snakefile:
+        snakefile.write(IS_UNPATCHED)
+    assert "unpatched: True" in histoclips("--dry-run", command=SNAKEMAKE, cwd=tmp_path)
+    (tmp_path / "data/samples.csv").unlink()
+    said = histoclips("--dry-run", command=SNAKEMAKE, cwd=tmp_path, succeed=False)
+    assert "WorkflowError" in said and "samples.csv" in said
 
 
 def test_a_job_name_that_slurms_executor_refuses_is_explained(tmp_path):

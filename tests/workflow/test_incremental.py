@@ -5,15 +5,16 @@ import re
 import shutil
 
 import pytest
-from running import histoclips, read_csv, work_done_by
+from running import histoclips, read_csv, with_path, work_done_by
 from synthetic import write_cohort, write_config, write_field
 
 from histoclips.bundle import PACKAGE, ROOT
+from histoclips.stages import STAGE_VERSIONS
 
 BATCHES = {"Week1": "incoming"}
 TISSUES = ("touched", "added", "edited", "replaced", "removed")
 INDEX = "index"
-LEARNING = {"split", "evaluate", "score", "fit", "report", "index"}
+LEARNING = {"split", "evaluate", "score", "fit", "classify", "report", "index"}
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +32,7 @@ def rerun(project):
 
 
 def tissue_jobs(*names):
-    return {f"{step}/{n}" for step in ("segment", "measure", "report") for n in names}
+    return {f"{step}/{n}" for step in ("segment", "measure", "classify", "report") for n in names}
 
 
 def steps(jobs):
@@ -102,8 +103,8 @@ def test_the_models_of_the_folds_are_declared(project):
     shutil.rmtree(next((project / "results/work/held_out").glob("*-models")))
     (project / "results/reports/tissues/t0.html").unlink()
     said = histoclips("run", project / "config.yaml", "--dry-run")
-    planned = list(dict.fromkeys(re.findall(r"^rule (\w+):", said, re.M)))
-    assert planned == ["evaluate", "score", "fit", "tissue_report", "index", "all"]
+    planned = list(dict.fromkeys(re.findall(r"^(?:local)?rule (\w+):", said, re.M)))
+    assert planned == ["evaluate", "score", "fit", "classify", "tissue_report", "index", "all"]
 
 
 def test_a_classifier_setting_never_segments_again(project):
@@ -113,18 +114,24 @@ def test_a_classifier_setting_never_segments_again(project):
     assert steps(first | rerun(project)) == LEARNING
 
 
-def test_an_upgrade_redoes_the_stage_that_changed(project, tmp_path, monkeypatch):
+def with_other_pages():
+    STAGE_VERSIONS["report"] += 1
+
+
+def test_an_upgrade_of_the_pages_classifies_nothing_again(project):
+    command = ("run", project / "config.yaml")
+    redone = work_done_by(project / "results", *command, before=with_other_pages)
+    assert steps(redone) == {"report", "index"}
+
+
+@pytest.mark.slow
+def test_an_installation_elsewhere_with_other_comments_redoes_nothing(project, tmp_path):
+    rerun(project)
     upgraded = shutil.copytree(PACKAGE, tmp_path / "histoclips")
     for name in ("rules", "profiles"):
         shutil.copytree(ROOT / name, upgraded / "bundled" / name, dirs_exist_ok=True)
     shutil.copy(ROOT / "Snakefile", upgraded / "bundled")
-    shutil.copytree(
-        PACKAGE.with_name("snakemake_logger_plugin_histoclips"),
-        tmp_path / "snakemake_logger_plugin_histoclips",
-    )
     with (upgraded / "nuclei/field_search.py").open("a") as source:
         source.write("# a comment changes nothing\n")
-    with (upgraded / "stages.py").open("a") as source:
-        source.write('STAGE_VERSIONS["report"] += 1\n')
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    assert steps(rerun(project)) == {"report", "index"}
+    command = ("run", project / "config.yaml")
+    assert work_done_by(project / "results", *command, env=with_path(tmp_path)) == set()

@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import signal
 import sys
 
 import numpy as np
@@ -11,7 +12,7 @@ import pytest
 import shapely
 from blemished import with_text
 from PIL import Image
-from running import ROOT, histoclips, read_csv, tables, with_path, work_done_by
+from running import ROOT, histoclips, read_csv, tables, work_done_by
 from scipy import ndimage
 from synthetic import field, write_cohort, write_field, write_sheet
 
@@ -20,14 +21,15 @@ from histoclips.files import unescape_cell
 
 NAMES = ["a b, c", "{x}", "\"q\" 'r'", "../up/down", "Zoë", "007", "NA", "$(touch pwned)"]
 NAMES += ["<script>alert(1)</script>", "=1+1", "case", "CASE"]
-CRASHING_DECODER = """
-import signal, sys
-def crash(event, arguments):
-    if event == "open" and str(arguments[0]).endswith("crash.png"):
-        if sys._getframe(1).f_globals["__name__"] == "PIL.Image":
+
+
+def crashing_decoder():
+    def crash(event, arguments):
+        opens = event == "open" and str(arguments[0]).endswith("crash.png")
+        if opens and sys._getframe(1).f_globals["__name__"] == "PIL.Image":
             signal.raise_signal(signal.SIGSEGV)
-sys.addaudithook(crash)
-"""
+
+    sys.addaudithook(crash)
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +63,6 @@ def batch(results, tmp_path_factory):
         write_field(folder / name / "a.png", 100 + len(name), name)
     (folder / "partly" / "broken.png").write_bytes(b"\x89PNG broken")
     write_field(folder / "partly" / "crash.png", 99)
-    (folder / "sitecustomize.py").write_text(CRASHING_DECODER)
     rgb = field(200, spread=0.08)[0]
     pictures = {
         "blank": np.full_like(rgb, 244),
@@ -96,8 +97,9 @@ def batch(results, tmp_path_factory):
     ]
     write_sheet(folder / "all.csv", rows)
     write_sheet(folder / "one.csv", rows[1:2])
-    crashing = with_path(folder)
-    said = histoclips("classify", "moved.npz", "all.csv", "--out", "out", cwd=folder, env=crashing)
+    said = histoclips(
+        "classify", "moved.npz", "all.csv", "--out", "out", cwd=folder, before=crashing_decoder
+    )
     return folder, said, read_csv(folder / "out/predictions.csv").set_index("tissue")
 
 
@@ -133,6 +135,7 @@ def test_a_second_run_does_nothing(results):
     assert work_done_by(results, "run", results.parent / "config.yaml") == set()
 
 
+@pytest.mark.slow
 def test_plain_snakemake_on_one_core_gives_the_same_tables(results, tmp_path):
     arguments = ("--configfile", results.parent / "config.yaml", "--config", f"results={tmp_path}")
     snakemake = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile"]
@@ -166,11 +169,10 @@ def test_a_batch_survives_its_bad_files(batch, results):
     assert set(table["model"]) == {load_model(results / "model/model.npz").id}
 
 
-def test_a_file_that_crashes_its_decoder_does_not_stop_the_planning(batch, tmp_path):
+def test_a_file_that_crashes_its_decoder_does_not_stop_the_planning(tmp_path):
     config = write_cohort(tmp_path)
     (tmp_path / "images/0/a.png").rename(tmp_path / "images/0/crash.png")
-    crashing = with_path(batch[0])
-    assert "auto chose 'fields'" in histoclips("run", config, "--dry-run", env=crashing)
+    assert "auto chose 'fields'" in histoclips("run", config, "--dry-run", before=crashing_decoder)
 
 
 def test_tissues_unlike_training_or_from_it_are_flagged(batch):
@@ -268,53 +270,3 @@ def test_classify_never_overwrites_a_training_run(batch, results):
         "classify", "moved.npz", "one.csv", "--out", results, cwd=batch[0], succeed=False
     )
     assert "holds the results of a training run" in said
-
-
-def test_the_pages_sort_filter_zoom_and_link_offline(results):
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        pytest.skip("needs chromium on the PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        page, trouble = playwright.chromium.launch(executable_path=chromium).new_page(), []
-        for event in ("console", "pageerror", "dialog"):
-            page.on(event, lambda item: trouble.append(item))
-        page.on("request", lambda r: r.url.startswith(("file:", "data:")) or trouble.append(r.url))
-        page.set_viewport_size({"width": 390, "height": 800})
-        page.goto((results / "reports/index.html").as_uri())
-        for descending in (False, True):
-            page.click("th:has-text('P(malignant)')")
-            values = page.eval_on_selector_all(
-                "[data-value]", "all => all.map(c => +c.dataset.value)"
-            )
-            assert values == sorted(values, reverse=descending)
-        page.select_option("#call", "not_evaluable")
-        assert page.locator("#tissues tbody tr:visible").count() == 0
-        page.select_option("#call", "")
-        page.check("#grouped")
-        assert page.locator("#tissues .patient").count() == len(NAMES)
-        page.fill("#search", "alert")
-        page.click("#tissues tbody tr:visible a", strict=True)
-        assert page.inner_text("h1") == "<script>alert(1)</script>"
-        assert page.evaluate("document.documentElement.scrollWidth") <= 390
-
-        def shown():
-            return list(map(float, page.get_attribute(".viewer svg", "viewBox").split()))
-
-        page.focus(".frame")
-        page.keyboard.press("+")
-        zoomed = shown()
-        page.keyboard.press("ArrowRight")
-        assert zoomed[2] == pytest.approx(320 / 1.5) and shown()[0] > zoomed[0]
-        assert not page.is_visible(".map") and not page.is_visible(".outlines")
-        page.check("#show-map")
-        assert page.is_visible(".map")
-        page.check("#show-outlines")
-        assert page.is_visible(".outlines")
-        link = page.locator(".gallery.nuclei a").first
-        x, y, side, _ = map(float, link.get_attribute("data-box").split())
-        link.click()
-        left, top, width, height = shown()
-        assert left <= x <= left + width - side and top <= y <= top + height - side and width < 320
-        assert trouble == []

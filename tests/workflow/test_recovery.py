@@ -4,18 +4,18 @@ import os
 import random
 import resource
 import signal
-import subprocess
 import sys
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from running import COMMAND, histoclips, tables
+from running import histoclips, start, tables
 from synthetic import write_table_cohort
 
 from histoclips.files import atomic
-from histoclips.workflow.internals import keep_one_timer
+from histoclips.workflow.timers import keep_one_timer, timers_pile_up
 
 
 @pytest.fixture(scope="module")
@@ -27,27 +27,33 @@ def undisturbed(tmp_path_factory):
 
 def start_until(config, jobs, **options):
     """Start a run, and return once it has begun this many jobs."""
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL} | options
-    process = subprocess.Popen([*COMMAND, "run", config], start_new_session=True, **quiet)
+    process = start("run", config, **options)
     started, logs = time.time(), config.parent / "results/logs"
-    while process.poll() is None and time.time() < started + 120:
-        begun = [path.stat().st_mtime for path in logs.rglob("*.log") if path.exists()]
-        if len(begun) >= jobs and max(begun) > started:
-            return process
+    while process.is_alive() and time.time() < started + 120:
+        with suppress(FileNotFoundError):
+            begun = [path.stat().st_mtime for path in logs.rglob("*.log")]
+            if len(begun) >= jobs and max(begun) > started:
+                return process
         time.sleep(0.01)
     raise AssertionError("the run ended or hung before it got that far")
+
+
+def exit_code(process):
+    process.join()
+    return process.exitcode
 
 
 def test_kills_change_nothing(tmp_path, undisturbed):
     config, rng = write_table_cohort(tmp_path, 12), random.Random(0)
     for jobs in (1, 1, 2, 3, 4, 5, 6):
         process = start_until(config, jobs)
-        time.sleep(rng.uniform(0, 0.8))
+        time.sleep(rng.uniform(0, 0.1))
         rng.choice([os.kill, os.killpg])(process.pid, signal.SIGKILL)
-        assert process.wait() == -signal.SIGKILL
+        assert exit_code(process) == -signal.SIGKILL
     histoclips("run", config)
     assert tables(tmp_path / "results") == tables(undisturbed)
     assert not list((tmp_path / "results").rglob("*.partial"))
+    assert not (tmp_path / "results/earlier").exists()
 
 
 def test_a_second_run_is_refused_while_the_first_lives(tmp_path, undisturbed):
@@ -58,18 +64,24 @@ def test_a_second_run_is_refused_while_the_first_lives(tmp_path, undisturbed):
         assert "another run is already using it" in histoclips("run", config, succeed=False)
     finally:
         os.killpg(first.pid, signal.SIGCONT)
-    assert first.wait() == 0 and tables(tmp_path / "results") == tables(undisturbed)
+    assert exit_code(first) == 0 and tables(tmp_path / "results") == tables(undisturbed)
 
 
-def test_ctrl_c_says_how_to_go_on(tmp_path):
-    def as_in_a_terminal():  # a shell's background jobs ignore it
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
+def as_in_a_terminal():
+    """A shell's background jobs ignore it."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
-    options = {"stderr": subprocess.PIPE, "text": True, "preexec_fn": as_in_a_terminal}
-    process = start_until(write_table_cohort(tmp_path, 12), 1, **options)
-    process.send_signal(signal.SIGINT)
-    said = process.communicate()[1]
-    assert process.returncode and "Traceback" not in said and "Error" not in said, said
+
+@pytest.mark.parametrize("send", [os.kill, os.killpg])
+def test_ctrl_c_says_how_to_go_on(tmp_path, send):
+    (output := tmp_path / "said").touch()
+    process = start_until(
+        write_table_cohort(tmp_path, 12), 1, output=output, before=as_in_a_terminal
+    )
+    send(process.pid, signal.SIGINT)
+    assert exit_code(process)
+    said = output.read_text()
+    assert "Traceback" not in said and "Error" not in said, said
     assert said.endswith("Run the same command to go on.\n")
 
 
@@ -96,29 +108,44 @@ def test_only_a_crash_while_decoding_is_blamed_on_the_file(inside, ending, expec
 def test_the_scheduler_keeps_one_timer_however_often_it_asks():
     from snakemake.scheduling.job_scheduler import JobScheduler
 
-    scheduler = object.__new__(JobScheduler)
-    assert hasattr(scheduler, "_schedule_reevalutation")
-    scheduler._open_jobs = woken = threading.Semaphore(0)
-    keep_one_timer()
+    class Scheduler(JobScheduler):
+        def __init__(self):
+            self._open_jobs = threading.Semaphore(0)
+
+    if not timers_pile_up(Scheduler):
+        pytest.skip("this Snakemake no longer needs the patch")
+    keep_one_timer(Scheduler)
+    scheduler = Scheduler()
     for _ in range(2):
         for _ in range(5):
-            scheduler._schedule_reevalutation(0.5)
-        assert woken.acquire(timeout=30) and not woken.acquire(timeout=0.1)
+            scheduler._schedule_reevalutation(0.2)
+        assert scheduler._open_jobs.acquire(timeout=30)
+        assert not scheduler._open_jobs.acquire(timeout=0.1)
+
+
+def test_a_scheduler_without_the_bug_is_left_alone():
+    class Mended:
+        def _schedule_reevalutation(self, delay):
+            pass
+
+    own = Mended._schedule_reevalutation
+    keep_one_timer(Mended)
+    assert Mended._schedule_reevalutation is own
+
+
+def small_files_only():
+    sys.dont_write_bytecode = True  # Python 3.11 would keep a cut-off .pyc
+    resource.setrlimit(resource.RLIMIT_FSIZE, (90_000, 90_000))
 
 
 def test_a_failed_write_is_explained_and_leaves_nothing_that_looks_complete(undisturbed):
     """It spoils the undisturbed run, so it follows the tests that compare with that."""
     config = undisturbed.parent / "config.yaml"
     (undisturbed / "reports/index.html").unlink()
-
-    def small_files_only():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (90_000, 90_000))
-
-    env = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}  # Python 3.11 would keep a cut-off .pyc
-    said = histoclips("run", config, succeed=False, preexec_fn=small_files_only, env=env)
+    said = histoclips("run", config, succeed=False, before=small_files_only)
     assert "index.html: File too large" in said
     assert not (undisturbed / "predictions.csv").exists()
-    assert [path.name for path in (undisturbed / "reports").iterdir()] == ["tissues"]
+    assert not [*undisturbed.rglob("index.*"), *undisturbed.rglob("*.partial")]
 
 
 def test_an_interrupted_write_keeps_the_old_file(tmp_path):
@@ -129,6 +156,7 @@ def test_an_interrupted_write_keeps_the_old_file(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
+@pytest.mark.slow
 def test_kernels_compile_where_no_cache_can_be_written(tmp_path):
     (tmp_path / "file").touch()
     nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "file/x"))

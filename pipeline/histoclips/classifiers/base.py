@@ -7,10 +7,23 @@ from typing import Any, Protocol, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, column_or_1d
 
-from histoclips.classifiers.folds import group_counts, grouped_folds, usable_folds
-from histoclips.classifiers.inputs import SetsLike, as_sets, column_names
+from histoclips.classifiers.folds import (
+    Seed,
+    Split,
+    Splitter,
+    folds_of,
+    given_splits,
+    group_counts,
+)
+from histoclips.classifiers.inputs import (
+    SetsLike,
+    as_sets,
+    column_names,
+    or_sets,
+    refuse_continuous,
+)
 from histoclips.classifiers.pairs import (
     Rule,
     as_decision,
@@ -75,10 +88,10 @@ def _own_scores(grids: Sequence[Grid], sets: Sets, codes: np.ndarray) -> list[np
 
 
 class SetClassifier(ClassifierMixin, BaseEstimator):
-    """A classifier with a rule for each two classes. `sets` is a list of (m_i, p) arrays."""
+    """A classifier with a rule for each two classes. `X` is a list of (m_i, p) arrays."""
 
-    cv: int = 5
-    random_state: int | None = 0
+    cv: Splitter = 5
+    random_state: Seed = 0
     rules_: list[Any]
     _columns: list[object] | None = None
 
@@ -96,23 +109,22 @@ class SetClassifier(ClassifierMixin, BaseEstimator):
             raise AttributeError("With more than two classes there is one for each pair in rules_.")
         return self.rules_[0]
 
+    @or_sets
     def fit(
         self,
-        sets: SetsLike,
+        X: SetsLike,
         y: ArrayLike,
         tuning: tuple[SetsLike, ArrayLike] | None = None,
         groups: ArrayLike | None = None,
     ) -> Self:
-        """Fit on `sets` and tune on `tuning`, or by cross-validation that keeps `groups` whole."""
-        training, codes, members = self._training_data(sets, y, groups)
+        """Fit on `X` and tune on `tuning`, or by cross-validation that keeps `groups` whole."""
+        training, codes, members = self._training_data(X, y, groups)
         grids = self._grids(training, codes)
         tuning_data = None if tuning is None else self._tuning_data(tuning)
         if len(grids[0]) == 1:
             self._chosen = [0] * len(grids)
         elif tuning_data is None:
-            self._chosen = _tuned_points(
-                self._cross_validate(grids, training, codes, members), codes
-            )
+            self._chosen = self._cross_validate(grids, training, codes, members)
         else:
             tuning_sets, tuning_codes = with_every_class(*tuning_data, training, codes)
             self._chosen = _tuned_points(
@@ -136,17 +148,20 @@ class SetClassifier(ClassifierMixin, BaseEstimator):
         ]
         return self._pick(grids) if np.isfinite(scores).all() else self
 
-    def pair_scores(self, sets: SetsLike) -> np.ndarray:
+    @or_sets
+    def pair_scores(self, X: SetsLike) -> np.ndarray:
         """(sets, pairs): each rule's score, for the classes (0, 1), (0, 2), ..., (1, 2), ..."""
-        checked = self._new_sets(sets)
+        checked = self._new_sets(X)
         return pair_scores(self.rules_, checked)
 
-    def decision_function(self, sets: SetsLike) -> np.ndarray:
+    @or_sets
+    def decision_function(self, X: SetsLike) -> np.ndarray:
         """For two classes one score per set, above zero for `classes_[1]`; else one per class."""
-        return as_decision(class_scores(self.pair_scores(sets)))
+        return as_decision(class_scores(self.pair_scores(X)))
 
-    def predict(self, sets: SetsLike) -> np.ndarray:
-        chosen = class_scores(self.pair_scores(sets)).argmax(axis=1)
+    @or_sets
+    def predict(self, X: SetsLike) -> np.ndarray:
+        chosen = class_scores(self.pair_scores(X)).argmax(axis=1)
         return self.classes_[chosen]
 
     def _new_sets(self, sets: SetsLike, name: str = "set") -> Sets:
@@ -157,10 +172,13 @@ class SetClassifier(ClassifierMixin, BaseEstimator):
     def _training_data(
         self, sets: SetsLike, y: ArrayLike, groups: ArrayLike | None
     ) -> tuple[Sets, np.ndarray, np.ndarray]:
+        if y is None:
+            raise ValueError("fit requires y to be passed, but the target y is None.")
         given = sets if isinstance(sets, Sets) else list(sets)
         self._columns = column_names(given[0]) if isinstance(given, list) and given else None
         training = as_sets(given, columns=self._columns)
-        classes, codes = np.unique(_one_per_set(y, training, "labels"), return_inverse=True)
+        refuse_continuous(labels := _one_per_set(y, training, "labels"))
+        classes, codes = np.unique(labels, return_inverse=True)
         if len(classes) < 2:
             raise ValueError(f"At least two classes are needed, but y has only {classes.tolist()}.")
         check_parameters(self.get_params(deep=False), classes.tolist())
@@ -181,29 +199,42 @@ class SetClassifier(ClassifierMixin, BaseEstimator):
             )
         return sets, np.searchsorted(self.classes_, labels)
 
+    def _splits(self, codes: np.ndarray, groups: np.ndarray) -> list[Split]:
+        if not isinstance(self.cv, int | np.integer):
+            return given_splits(self.cv, codes, groups)
+        if (group_counts(codes, groups) >= 2).sum() < 2:
+            return []
+        folds = folds_of(self.cv, codes, groups, self.random_state)
+        return [(folds != fold, folds == fold) for fold in np.unique(folds[folds >= 0])]
+
     def _cross_validate(
         self, grids: Sequence[Grid], sets: Sets, codes: np.ndarray, groups: np.ndarray
-    ) -> list[np.ndarray]:
-        """For each pair, its sets' out-of-fold scores at each point of its grid."""
+    ) -> list[int]:
+        """For each pair, the point of its grid with the best out-of-fold scores."""
         fitted = [grid.scores(sets) for grid in grids]
-        scores = [each.copy() for each in fitted]
-        if (group_counts(codes, groups) >= 2).sum() >= 2:
-            rng = np.random.default_rng(self.random_state)
-            folds = usable_folds(codes, grouped_folds(codes, groups, self.cv, rng))
-            for fold in np.unique(folds[folds >= 0]):
-                rest, held = folds != fold, sets.take(folds == fold)
-                for own, grid in zip(
-                    scores, self._grids(sets.take(rest), codes[rest]), strict=True
-                ):
-                    own[:, ~rest] = grid.scores(held)
+        rows, scores = np.arange(len(sets)), fitted
+        if splits := self._splits(codes, groups):
+            tested = [np.flatnonzero(test) for _, test in splits]
+            by_split = [
+                [grid.scores(sets.take(test)) for grid in self._grids(sets.take(rest), codes[rest])]
+                for rest, test in splits
+            ]
+            # A class that is never held out has only the scores that it was fitted on.
+            kept_in = np.flatnonzero(~np.isin(codes, codes[np.concatenate(tested)]))
+            by_split.append([whole[:, kept_in] for whole in fitted])
+            rows = np.concatenate([*tested, kept_in])
+            scores = [np.hstack(own) for own in zip(*by_split, strict=True)]
         elif sets.sizes.min() >= 2:
             # A class with one group has none to spare, so halve every set instead.
             first, second = (Sets([array[k::2] for array in sets.arrays]) for k in (0, 1))
             scores = [grid.scores(second) for grid in self._grids(first, codes)]
-        return [
-            np.where(np.isnan(whole), np.nan, own)[:, members]
-            for whole, own, (members, _) in zip(fitted, scores, pair_members(codes), strict=True)
+        feasible = [
+            np.where(np.isnan(whole[:, rows]), np.nan, own)[:, members]
+            for whole, own, (members, _) in zip(
+                fitted, scores, pair_members(codes[rows]), strict=True
+            )
         ]
+        return _tuned_points(feasible, codes[rows])
 
 
 def with_every_class(
@@ -218,6 +249,8 @@ def with_every_class(
 
 def _one_per_set(values: ArrayLike, sets: Sets, name: str) -> np.ndarray:
     array = np.asarray(values)
+    if array.shape == (len(sets), 1):
+        return column_or_1d(array, warn=True)
     if array.shape != (len(sets),):
         raise ValueError(f"There are {len(sets)} sets but {array.size} {name}. Give one per set.")
     return array

@@ -18,9 +18,9 @@ from histoclips.classifiers.calibration import (
     prevalence_shares,
 )
 from histoclips.classifiers.clips import CLIPS
-from histoclips.classifiers.folds import group_counts, grouped_folds, usable_folds
+from histoclips.classifiers.folds import Seed, Splitter, folds_of, group_counts
 from histoclips.classifiers.guard import Guard
-from histoclips.classifiers.inputs import SetsLike
+from histoclips.classifiers.inputs import SetsLike, or_sets
 from histoclips.classifiers.pairs import as_decision, pair_members, pair_scores
 from histoclips.classifiers.quadratic import QuadraticRule
 from histoclips.classifiers.sets import Sets
@@ -111,8 +111,8 @@ class CalibratedCLIPS(SetClassifier):
         error_level: float = 0.1,
         prevalence: Prevalence = None,
         clips: CLIPS | None = None,
-        cv: int = 5,
-        random_state: int | None = 0,
+        cv: Splitter = 5,
+        random_state: Seed = 0,
         guard: bool = True,
     ) -> None:
         self.method = method
@@ -135,14 +135,15 @@ class CalibratedCLIPS(SetClassifier):
         name = "tissue_clips" if self.method == "auto" else self.method
         return {name: methods[name]}
 
+    @or_sets
     def fit(
         self,
-        sets: SetsLike,
+        X: SetsLike,
         y: ArrayLike,
         tuning: tuple[SetsLike, ArrayLike] | None = None,
         groups: ArrayLike | None = None,
     ) -> Self:
-        training, codes, group_of = self._training_data(sets, y, groups)
+        training, codes, group_of = self._training_data(X, y, groups)
         if tuning is not None:
             extra, extra_codes = self._tuning_data(tuning)
             group_of = np.unique(group_of, return_inverse=True)[1]
@@ -152,8 +153,7 @@ class CalibratedCLIPS(SetClassifier):
         training = self.guard_.sets(training) if self.guard_ else training
         _ = training.means, training.variances, training.covariances  # once, for all folds
         methods = self._methods(training, codes)
-        rng = np.random.default_rng(self.random_state)
-        self.folds_ = usable_folds(codes, grouped_folds(codes, group_of, self.cv, rng))
+        self.folds_ = folds_of(self.cv, codes, group_of, self.random_state)
         testable = (group_counts(codes, group_of) >= 2).sum() >= 2
         if not testable:
             self.folds_[:], methods = -1, dict([next(iter(methods.items()))])
@@ -193,8 +193,9 @@ class CalibratedCLIPS(SetClassifier):
         }
         return self
 
-    def pair_scores(self, sets: SetsLike) -> np.ndarray:
-        checked = self._new_sets(sets)
+    @or_sets
+    def pair_scores(self, X: SetsLike) -> np.ndarray:
+        checked = self._new_sets(X)
         return pair_scores(self.rules_, self.guard_.sets(checked) if self.guard_ else checked)
 
     def _verdicts(self, sets: SetsLike) -> Verdicts:
@@ -202,22 +203,27 @@ class CalibratedCLIPS(SetClassifier):
         shares = prevalence_shares(self.prevalence, self.classes_.tolist())
         return self.calibration_.verdicts(log_odds, self.error_level, shares)
 
-    def decision_function(self, sets: SetsLike) -> np.ndarray:
-        return as_decision(-odds_against(self.pair_scores(sets)))
+    @or_sets
+    def decision_function(self, X: SetsLike) -> np.ndarray:
+        return as_decision(-odds_against(self.pair_scores(X)))
 
-    def predict_proba(self, sets: SetsLike) -> np.ndarray:
-        return self._verdicts(sets).probabilities
+    @or_sets
+    def predict_proba(self, X: SetsLike) -> np.ndarray:
+        return self._verdicts(X).probabilities
 
-    def predict(self, sets: SetsLike) -> np.ndarray:
-        chosen = self.predict_proba(sets).argmax(axis=1)
+    @or_sets
+    def predict(self, X: SetsLike) -> np.ndarray:
+        chosen = self.predict_proba(X).argmax(axis=1)
         return self.classes_[chosen]
 
-    def candidates(self, sets: SetsLike) -> np.ndarray:
+    @or_sets
+    def candidates(self, X: SetsLike) -> np.ndarray:
         """(sets, classes): true for each class that cannot be ruled out at `error_level`."""
-        return self._verdicts(sets).candidates
+        return self._verdicts(X).candidates
 
-    def call(self, sets: SetsLike) -> np.ndarray:
+    @or_sets
+    def call(self, X: SetsLike) -> np.ndarray:
         """The predicted class, or "indeterminate" where the evidence misses `error_level`."""
-        probabilities, _, decided = self._verdicts(sets)
+        probabilities, _, decided = self._verdicts(X)
         chosen = probabilities.argmax(axis=1)
         return np.where(decided, self.classes_[chosen].astype(object), INDETERMINATE)

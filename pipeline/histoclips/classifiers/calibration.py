@@ -14,9 +14,7 @@ from histoclips.classifiers.pairs import class_pairs, margins, pair_members
 
 INDETERMINATE = "indeterminate"
 _SHARPENING = (0.5, 3.0)
-# In error levels, the most probability that a call leaves to one rival. The sole survivor of many
-# classes is right more often than its probability says, so a rival that is no worse may have more.
-_RIVAL, _RIVAL_AMONG_MANY = 2, 3
+RIVAL = 2  # in error levels: the most probability that a call leaves to one other class
 
 Prevalence = float | Mapping[Any, float] | Sequence[float] | None
 
@@ -145,6 +143,7 @@ class Calibration:
     codes: np.ndarray  # those sets' classes
     weights: np.ndarray  # and how much independent evidence each is
     as_a_whole: bool = False  # models of formats 1 and 2 bound each pair, and use whole ranks
+    milder_rival: float = RIVAL  # among many classes; models of format 3 allow 3 for one no worse
 
     @classmethod
     def fit(
@@ -240,9 +239,9 @@ class Calibration:
     ) -> np.ndarray:
         classes, best, first = len(self.shares), probabilities.argmax(1), probabilities.max(1)
         if classes == 2 or not self.as_a_whole:
-            return (first > 0.5) & (1 - first <= _RIVAL * error_level)
+            return (first > 0.5) & (1 - first <= RIVAL * error_level)
         ranks = np.zeros(classes) if severity is None else np.array(severity)
-        limits = error_level * np.where(ranks > ranks[best, None], _RIVAL, _RIVAL_AMONG_MANY)
+        limits = error_level * np.where(ranks > ranks[best, None], RIVAL, self.milder_rival)
         rivals = np.arange(classes) != best[:, None]
         return (first > 0.5) & ~(rivals & (probabilities > limits)).any(axis=1)
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from histoclips.classifiers.base import SetClassifier
-from histoclips.classifiers.inputs import SetsLike
+from histoclips.classifiers.folds import Seed, Splitter, generator
+from histoclips.classifiers.inputs import SetsLike, or_sets
 from histoclips.classifiers.intercept import logistic_intercepts
 from histoclips.classifiers.pairs import class_pairs, pair_members
 from histoclips.classifiers.quadratic import QuadraticRule, log_prior_ratio
@@ -180,8 +181,8 @@ class CLIPS(SetClassifier):
         solver: str = "path",
         standardize: bool = True,
         sample_splitting: bool = False,
-        cv: int = 5,
-        random_state: int | None = 0,
+        cv: Splitter = 5,
+        random_state: Seed = 0,
     ) -> None:
         self.lambda1 = lambda1
         self.threshold = threshold
@@ -207,7 +208,7 @@ class CLIPS(SetClassifier):
         """Which sets serve the two LPs, and which the intercept."""
         if not self.sample_splitting:
             return np.ones(len(sets), bool), np.ones(len(sets), bool)
-        order = np.random.default_rng(self.random_state).permutation(len(sets))
+        order = generator(self.random_state).permutation(len(sets))
         first = np.zeros(len(sets), bool)
         for members in (order[codes[order] == code] for code in np.unique(codes)):
             if len(members) < 2:
@@ -235,6 +236,7 @@ def majority_vote(rules: Sequence[QuadraticRule], sets: Sets) -> np.ndarray:
 class MajorityVoteQDA(CLIPS):
     """QDA-MV: the coefficients of a tuned CLIPS, and one vote per observation."""
 
-    def pair_scores(self, sets: SetsLike) -> np.ndarray:
-        checked = self._new_sets(sets)
+    @or_sets
+    def pair_scores(self, X: SetsLike) -> np.ndarray:
+        checked = self._new_sets(X)
         return majority_vote(self.rules_, checked)

@@ -1,7 +1,8 @@
-"""Checking the sets that a caller gives to a classifier."""
+"""Checking the sets and labels that a caller gives to a classifier."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,28 @@ from numpy.typing import ArrayLike
 from histoclips.classifiers.sets import Sets
 
 SetsLike = Sets | Iterable[ArrayLike]
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def or_sets(method: Method) -> Method:
+    """Lets `X`, as scikit-learn calls it, be given as `sets=` too."""
+
+    @wraps(method)
+    def renaming(self: object, *arguments: Any, **named: Any) -> Any:
+        if "sets" in named:
+            arguments = (named.pop("sets"), *arguments)
+        return method(self, *arguments, **named)
+
+    return cast(Method, renaming)
+
+
+def refuse_continuous(labels: np.ndarray) -> None:
+    for label in labels.tolist():
+        if isinstance(label, float | np.floating) and not float(label).is_integer():
+            raise ValueError(
+                f"Unknown label type: y holds {label}, and so looks continuous. Give the class of "
+                "each set, as a name or a whole number."
+            )
 
 
 def column_names(item: object) -> list[object] | None:
@@ -39,6 +62,8 @@ def as_sets(
     for index, item in enumerate(sets.arrays if isinstance(sets, Sets) else sets):
         item = _in_order(item, columns, f"{name} {index}")
         try:
+            if np.iscomplexobj(item):
+                raise TypeError("its imaginary parts would be lost.")
             array = np.asarray(item, dtype=float)
         except (TypeError, ValueError) as error:
             raise ValueError(f"{name} {index} is not a numeric array: {error}") from None

@@ -23,6 +23,14 @@ def _levels(value: Any) -> bool:
     return len(values) > 0 and all(_real(each) and each >= 0 for each in values)
 
 
+def _splits(value: Any) -> bool:
+    return _whole(2)(value) or hasattr(value, "get_n_splits") or isinstance(value, list | tuple)
+
+
+def _seed(value: Any) -> bool:
+    return _whole(0)(value) or isinstance(value, np.random.RandomState | np.random.Generator)
+
+
 _LEVELS = (_levels, "a number from 0 up, a list of them, or None")
 _FROM_ZERO = (lambda value: _real(value) and value >= 0, "a number from 0 up")
 _SWITCH = (lambda value: isinstance(value, bool | np.bool_), "True or False")
@@ -32,8 +40,8 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     **dict.fromkeys(("standardize", "sample_splitting", "on_mean", "guard"), _SWITCH),
     "eps": (lambda value: _real(value) and value > 0, "a number above 0"),
     "max_pairs": (_whole(0), "a whole number from 0 up, or None"),
-    "cv": (_whole(2), "a whole number from 2 up"),
-    "random_state": (_whole(0), "a whole number from 0 up, or None"),
+    "cv": (_splits, "a whole number from 2 up, a splitter, or a list of splits"),
+    "random_state": (_seed, "a whole number from 0 up, a RandomState, or None"),
     "error_level": (lambda value: _real(value) and 0 < value < 0.5, "above 0 and below 0.5"),
 }
 _OPTIONAL = {"lambda1", "threshold", "lambda2", "lambdas", "ridge", "max_pairs", "random_state"}

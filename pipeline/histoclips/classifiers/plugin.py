@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from histoclips.classifiers.base import RuleList, SetClassifier
+from histoclips.classifiers.folds import Seed, Splitter
+from histoclips.classifiers.inputs import or_sets
 from histoclips.classifiers.pairs import Rule, class_pairs
 from histoclips.classifiers.quadratic import QuadraticRule, log_prior_ratio
 from histoclips.classifiers.scaling import Scaling
@@ -62,7 +64,7 @@ class PluginRule(SetClassifier):
 
     _on_mean = False
 
-    def __init__(self, covariance: str = "full", *, cv: int = 5, random_state: int | None = 0):
+    def __init__(self, covariance: str = "full", *, cv: Splitter = 5, random_state: Seed = 0):
         self.covariance = covariance
         self.cv = cv
         self.random_state = random_state
@@ -112,7 +114,8 @@ class BayesRule(SetClassifier):
         self.priors = priors
         self.on_mean = on_mean
 
-    def fit(self, sets: Any = None, y: Any = None, tuning: Any = None, groups: Any = None) -> Self:
+    @or_sets
+    def fit(self, X: Any = None, y: Any = None, tuning: Any = None, groups: Any = None) -> Self:
         means, covariances = np.asarray(self.means, float), np.asarray(self.covariances, float)
         count, p = means.shape if means.ndim == 2 else (0, 0)
         if count < 2 or covariances.shape != (count, p, p):
@@ -121,8 +124,8 @@ class BayesRule(SetClassifier):
         if priors.shape != (count,) or not (priors > 0).all():
             raise ValueError(f"priors must be {count} numbers above 0, not {self.priors!r}.")
         self.classes_ = np.arange(count)
-        if sets is not None:
-            self._training_data(sets, y, groups)
+        if X is not None:
+            self._training_data(X, y, groups)
         if len(self.classes_) != count:
             raise ValueError(f"There are {count} laws, but y has {len(self.classes_)} classes.")
         self.n_features_in_, self.rules_ = p, []

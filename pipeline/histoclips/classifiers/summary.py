@@ -11,6 +11,7 @@ from sklearn.svm import SVC
 
 from histoclips.classifiers.base import SetClassifier
 from histoclips.classifiers.dwd import dwd_coefficients
+from histoclips.classifiers.folds import Seed, Splitter
 from histoclips.classifiers.sets import Sets
 
 Decision = Callable[[np.ndarray], np.ndarray]
@@ -46,7 +47,7 @@ class _SummaryGrid:
 
 
 class _SummaryClassifier(SetClassifier):
-    def __init__(self, *, cv: int = 5, random_state: int | None = 0) -> None:
+    def __init__(self, *, cv: Splitter = 5, random_state: Seed = 0) -> None:
         self.cv = cv
         self.random_state = random_state
 

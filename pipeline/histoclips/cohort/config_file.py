@@ -98,7 +98,10 @@ def build_config(values: Mapping[str, Any], folder: Path, source: str) -> Config
         first = {each["loc"][:2]: each for each in reversed(error.errors())}
         causes = (f"{source}: {_explain(each)}" for each in reversed(first.values()))
         raise InputError(*causes) from None
-    config.samples = resolve(str(config.samples), folder)
+    sheets = [resolve(str(path), folder) for path in config.sample_paths()]
+    config.samples = sheets if len(sheets) > 1 else sheets[0]
+    if config.cohort.files:
+        config.cohort.files = resolve(str(config.cohort.files), folder)
     config.results = resolve(str(config.results), folder)
     config.batches = {name: resolve(str(path), folder) for name, path in config.batches.items()}
     config.encoder._near = [folder]

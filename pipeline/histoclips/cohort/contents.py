@@ -51,16 +51,3 @@ def member_names(path: Path) -> list[str] | None:
             return [name for name in archive.namelist() if not name.endswith("/")]
     except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
         return None
-
-
-def picture_size(path: Path) -> tuple[int, int] | None:
-    """Width and height, where Pillow can tell them from the header."""
-    import warnings
-
-    from PIL import Image
-
-    with suppress(Exception), warnings.catch_warnings(action="ignore"):
-        if path.is_file():
-            with Image.open(path, formats=["PNG", "JPEG", "BMP", "TIFF"]) as image:
-                return image.size
-    return None

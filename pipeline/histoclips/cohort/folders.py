@@ -5,21 +5,28 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from histoclips.cohort import paths
+from histoclips.cohort import paths, pictures
+from histoclips.cohort.image_formats import format_of
 from histoclips.cohort.scanner_extras import holds_extras, may_stand_alone, scanner_extras
 from histoclips.cohort.slides import one_file_a_slide, other_parts
-from histoclips.cohort.strays import is_backup_of, is_note, why_unread
+from histoclips.cohort.strays import is_backup_of, is_note, is_torch_file, torch_advice, why_unread
 from histoclips.cohort.words import words_of
 from histoclips.errors import InputError, listing, note_skipped
 
 # What Cellpose, StarDist, QuPath and ImageJ add to an image's name.
 _MASK_ENDINGS = ("_cp_masks", "_masks", "_mask", "_labels", "_label", "_seg", "_rois", "_roiset")
 _DRAWING_ENDINGS = ("_cp_output", "_flows", "_outlines", "_cp_outlines", "_dp", "_overlay")
+_CELLPOSE_ENDINGS = ("_cp_masks", "_cp_output", "_cp_outlines", "_flows")  # of no field's name
+_NAMED_LIKE_A_MASK = (
+    "it is named like a mask or a drawing of another image, but looks like a field of its own. If "
+    "it is one, rename it; if not, move it out of the folder."
+)
 _MASK_FOLDERS = {"mask", "masks", "label", "labels", "overlay", "overlays"}
 # The last word in the names of CellProfiler's and QuPath's tables.
 _NUCLEAR_WORDS = {"nuclei", "nucleus", "nuclear", "nuc"}
 _OTHER_OBJECTS = {"cells", "cytoplasm"}
 _NO_OBJECTS = {"image", "experiment", "annotation", "annotations", "relationships"}
+_THUMBNAIL_SIDE = 512  # pixels, at most
 _MOST_FLAGS = 10  # for unread files; a store of thousands gets one
 
 
@@ -44,23 +51,43 @@ def _folded_stem(path: Path) -> str:
     return stem.rpartition(".")[0] if paths.is_image(Path(stem)) else stem  # a.svs.geojson
 
 
-def _made_from(file: Path, stems: Collection[str]) -> bool:
-    """Whether it is named as other tools name what they make of an image with one of `stems`."""
+def _made_from(file: Path, stems: Collection[str]) -> str | None:
+    """The one of `stems` that it is named after, as other tools name what they make of an image."""
     stem, endings = _folded_stem(file), _MASK_ENDINGS + _DRAWING_ENDINGS
-    in_mask_folder = file.parent.name.casefold() in _MASK_FOLDERS and stem in stems
-    named = (stem.endswith(end) and stem.removesuffix(end) in stems for end in endings)
-    return in_mask_folder or any(named)
+    sources = [stem] if file.parent.name.casefold() in _MASK_FOLDERS else []
+    sources += [stem.removesuffix(end) for end in endings if stem.endswith(end)]
+    return next((source for source in sources if source in stems), None)
 
 
-def _without_masks(images: list[Path], notices: list[str]) -> list[Path]:
-    plain = {_folded_stem(i) for i in images if i.parent.name.casefold() not in _MASK_FOLDERS}
-    masks = {image for image in images if _made_from(image, plain)}
-    if masks:
+def _without_masks(account: Account, images: list[Path], notices: list[str]) -> list[Path]:
+    """A name alone does not make a mask: its pixels must be a mask's, or show its own image."""
+    plain = {_folded_stem(i): i for i in images if i.parent.name.casefold() not in _MASK_FOLDERS}
+    made = {image: plain[stem] for image in images if (stem := _made_from(image, plain))}
+    doubtful = [image for image, source in made.items() if _may_be_a_field(image, source)]
+    account.unread |= dict.fromkeys(doubtful, _NAMED_LIKE_A_MASK)
+    if masks := sorted(mask.name for mask in made if mask not in doubtful):
         notices.append(
-            f"{listing(sorted(mask.name for mask in masks))}: taken for masks, and not segmented "
-            "as images. Masks are used only where the sheet's 'mask' column names them."
+            f"{listing(masks)}: taken for masks, and not segmented as images. Masks are used only "
+            "where the sheet's 'mask' column names them."
         )
-    return [image for image in images if image not in masks]
+    return [image for image in images if image not in made]
+
+
+def _may_be_a_field(made: Path, source: Path) -> bool:
+    if _folded_stem(made).endswith(_CELLPOSE_ENDINGS):
+        return False
+    if paths.is_image(made) and format_of(made).reader not in ("plain", "tiff"):
+        return True  # no tool saves a mask in a scanner's format
+    if pictures.is_grey(made) and pictures.is_grey(source) is False:
+        return False
+    return pictures.is_photograph(made) and not pictures.show_the_same(made, source)
+
+
+def _thumbnails_of_bags(files: Collection[Path]) -> set[Path]:
+    """STAMP saves a small picture of each slide beside its bag."""
+    bags = {file.with_suffix("") for file in files if paths.is_bag(file)}
+    named = (f for f in files if f.suffix.lower() == ".jpg" and f.with_suffix("") in bags)
+    return {file for file in named if max(pictures.picture_size(file) or [0]) <= _THUMBNAIL_SIDE}
 
 
 def _tables_of_nuclei(tables: list[Path], place: str, notices: list[str]) -> list[Path]:
@@ -106,7 +133,7 @@ def _account_for_strays(
 ) -> None:
     stems, harmless = {_folded_stem(file) for file in account.used}, []
     for file in strays:
-        derived = _folded_stem(file) in stems or _made_from(file, stems)
+        derived = _folded_stem(file) in stems or _made_from(file, stems) is not None
         cause = why_unread(file, tables=tables, derived=derived)
         if cause and not is_backup_of(file, account.used):
             account.unread[file] = cause
@@ -117,8 +144,9 @@ def _account_for_strays(
 
 
 def _account_for_images(account: Account, images: list[Path], notices: list[str]) -> None:
-    images = _without_masks(images, notices)
-    extras = scanner_extras(images, beside_unread=bool(account.unread))
+    beside_unread = bool(account.unread)
+    images = _without_masks(account, images, notices)
+    extras = scanner_extras(images, beside_unread=beside_unread)
     notices += extras.notices()
     account.unread |= extras.doubtful
     account.used = [i for i in images if i not in extras.sure and i not in extras.doubtful]
@@ -144,6 +172,8 @@ def data_files(
             f"{place}: {path} does not exist. Correct the path; it is relative to the file that "
             "names it."
         )
+    if is_torch_file(path):
+        raise InputError(f"{place}: {path} is not read: {torch_advice(path)}")
     if not paths.is_folder(path):
         return Account([path])
     try:
@@ -152,7 +182,7 @@ def data_files(
         raise InputError(f"{place}: {path} cannot be listed ({error.strerror}).") from None
     inner = {each for each in named if path in each.parents}
     files = [file for file in files if not inner or not inner & {file, *file.parents}]
-    inputs = list(filter(_is_input, files))
+    inputs = set(filter(_is_input, files)) - _thumbnails_of_bags(files)
     tables = tables or (bool(inputs) and all(map(paths.is_table, inputs)))
     account = _sorted_out(files, path, tables, notices)
     if not account.used:
@@ -174,6 +204,10 @@ def tissue_entries(folder: Path, notices: list[str], tables: bool = False) -> Ac
         entries = [entry for entry in entries if entry not in extras]
         names = listing(extra.name for extra in extras)
         notices.append(f"{names}: taken for slides' labels or overviews, and not for a tissue.")
+    if thumbnails := _thumbnails_of_bags(entries):
+        entries = [entry for entry in entries if entry not in thumbnails]
+        names = listing(sorted(file.name for file in thumbnails), 3)
+        notices.append(f"{names}: taken for thumbnails of the bags beside them.")
     loose = [entry for entry in entries if not paths.is_folder(entry)]
     own_tables = {file for file in loose if paths.is_table(file) and _is_input(file)}
     images = {file for file in loose if paths.is_image(file) and _is_input(file)}
@@ -182,9 +216,10 @@ def tissue_entries(folder: Path, notices: list[str], tables: bool = False) -> Ac
         account.used += _sorted_out(sorted(images), folder, False, notices).used
     else:
         account = _sorted_out([f for f in loose if f not in own_tables], folder, False, notices)
-    for file in [file for file in account.unread if file in images and may_stand_alone(file)]:
-        del account.unread[file]
-        account.used.append(file)
+    for file, cause in list(account.unread.items()):
+        if file in images and (may_stand_alone(file) or cause == _NAMED_LIKE_A_MASK):
+            del account.unread[file]
+            account.used.append(file)
     tissues = {*account.used, *own_tables, *(set(entries) - set(loose))}
     account.used = [entry for entry in entries if entry in tissues]
     return account

@@ -3,8 +3,11 @@
 import os
 import re
 from collections import Counter
+from pathlib import Path
 
 from histoclips.cohort import paths
+from histoclips.cohort.copies import identical_files
+from histoclips.cohort.headers import looks_like_patients
 from histoclips.cohort.labels import is_placeholder
 from histoclips.cohort.tabular import column_key
 from histoclips.cohort.tissues import Cohort
@@ -55,13 +58,15 @@ def _one_spelling(cohort: Cohort, column: str, groups: list[str]) -> list[str]:
 
 
 def _joined_by_image(cohort: Cohort, groups: list[str]) -> list[str]:
-    """Regions of one slide share its patient, its staining and its scan."""
-    users: dict[str, set[str]] = {}
+    """Regions of one slide share its patient, its staining and its scan. So do its copies."""
+    users: dict[Path, set[str]] = {}
     for tissue, group in zip(cohort.tissues, groups, strict=True):
         for source in tissue.sources:
-            if not paths.is_table(source.path):
+            if not source.shared or paths.is_bag(source.path):  # else each has rows of its own
                 files = map(os.path.realpath, (source.path, *source.parts))
-                users.setdefault(min(files), set()).add(group)
+                users.setdefault(Path(min(files)), set()).add(group)
+    for first, *copies in identical_files(users):
+        users[first].update(*(users.pop(copy) for copy in copies))
     shared = {file: own for file, own in users.items() if len(own) > 1}
     joined: dict[str, set[str]] = {}
     for own in shared.values():
@@ -69,16 +74,37 @@ def _joined_by_image(cohort: Cohort, groups: list[str]) -> list[str]:
         joined |= dict.fromkeys(together, together)
     if shared:
         cohort.notices.append(
-            f"Tissues that share an image are held out together: {listing(sorted(joined))} share "
-            f"{listing(sorted(map(os.path.basename, shared)))}."
+            "Tissues that share an image, or have identical files, are held out together: "
+            f"{listing(sorted(joined))} share {listing(sorted(file.name for file in shared))}."
         )
     return [min(joined.get(group, [group])) for group in groups]
+
+
+def _refuse_unused_patients(cohort: Cohort) -> None:
+    """One patient on both sides of a split makes meaningless labels look learnable."""
+    for column in cohort.tissues[0].columns:
+        if looks_like_patients(column, [tissue.columns[column] for tissue in cohort.tissues]):
+            raise InputError(
+                f"{cohort.origin}: there is no 'patient' column, but '{column}' looks like one. If "
+                f"it is, rename it, or set cohort.columns.patient to '{column}'. If every tissue "
+                "is from another patient, set evaluation.group_by to 'tissue'."
+            )
+
+
+def refuse_absent_subgroups(cohort: Cohort, subgroups: list[str]) -> None:
+    available = list(cohort.tissues[0].columns)
+    if absent := [name for name in subgroups if column_key(name) not in available]:
+        raise InputError(
+            f"evaluation.subgroups names {listing(absent)}, but {cohort.origin} has no such "
+            f"column. Its further columns are {listing(available, 20) or 'none'}."
+        )
 
 
 def settle_groups(cohort: Cohort, group_by: str) -> tuple[str, list[str]]:
     """The column that is really used for grouping, and each tissue's group."""
     column, available = column_key(group_by), list(cohort.tissues[0].columns)
     if column == "patient" and not any(tissue.columns.get(column) for tissue in cohort.tissues):
+        _refuse_unused_patients(cohort)
         column = "tissue"
         cohort.notices.append(
             "There is no 'patient' column, or it is empty, so each tissue is its own group. If a "

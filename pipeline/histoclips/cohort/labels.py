@@ -61,8 +61,8 @@ def _refuse_slips(cohort: Cohort, counts: Counter[str], meant: set[str]) -> None
         raise InputError(*problems)
 
 
-def _merge(cohort: Cohort, rules: Labels) -> None:
-    renamed = {fold(old): new for new, olds in rules.merge.items() for old in olds}
+def _merge(cohort: Cohort, merged: dict[str, list[str]]) -> None:
+    renamed = {fold(old): new for new, olds in merged.items() for old in olds}
     for tissue in cohort.tissues:
         tissue.label = renamed.get(fold(tissue.label), tissue.label)
 
@@ -73,7 +73,7 @@ def settle_labels(cohort: Cohort, positive_label: str | None, rules: Labels) -> 
     if left_out := [tissue.name for tissue in cohort.tissues if fold(tissue.label) in excluded]:
         cohort.notices.append(f"Left out by labels.exclude: {listing(left_out, len(left_out))}.")
         cohort.tissues = [t for t in cohort.tissues if fold(t.label) not in excluded]
-    _merge(cohort, rules)
+    _merge(cohort, rules.merge)
     if unlabelled := [tissue.name for tissue in cohort.tissues if not tissue.label]:
         raise InputError(
             f"{cohort.origin}: no label for {listing(unlabelled)}. Label them, or move them to a "
@@ -113,8 +113,14 @@ def settle_labels(cohort: Cohort, positive_label: str | None, rules: Labels) -> 
 
 def match_labels(batch: Cohort, classes: tuple[str, ...], rules: Labels) -> None:
     """Spell a batch's labels as the model does. Tissues with other labels are still classified."""
-    _merge(batch, rules)
     spelling = {fold(label): label for label in classes}
+    if unknown := [label for label in rules.in_batches if fold(label) not in spelling]:
+        raise InputError(
+            f"labels.in_batches maps labels onto {listing(unknown)}, but the model knows only "
+            f"{listing(classes, len(classes))}. Write it as in '{classes[0]}: [its other names]'."
+        )
+    _merge(batch, rules.in_batches)
+    _merge(batch, rules.merge)
     for tissue in batch.tissues:
         tissue.label = spelling.get(fold(tissue.label), tissue.label)
     for label in sorted({tissue.label for tissue in batch.tissues} - {"", *classes}):
@@ -124,5 +130,5 @@ def match_labels(batch: Cohort, classes: tuple[str, ...], rules: Labels) -> None
         hint = f", which probably means {meaning}" if meaning else ""
         batch.notices.append(
             f"The model does not know the label '{label}' ({place}){hint}. Those tissues are "
-            "classified, but left out of the validation."
+            "classified, but left out of the validation. labels.in_batches can map it."
         )

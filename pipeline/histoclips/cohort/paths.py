@@ -107,6 +107,11 @@ def is_table(path: Path) -> bool:
     return kind_of(path) in TABLE_SUFFIXES
 
 
+def is_bag(path: Path) -> bool:
+    """A table of one slide's embeddings, as other tools write them."""
+    return kind_of(path) in (".h5", ".hdf5")
+
+
 @lru_cache(maxsize=65536)
 def file_key(identifier: str) -> str:
     """A name that is safe in a shell, a wildcard and a URL, and unique even where case is lost."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from histoclips.cohort.contents import picture_size
+from histoclips.cohort.pictures import picture_size
 from histoclips.cohort.words import words_of
 from histoclips.errors import listing
 

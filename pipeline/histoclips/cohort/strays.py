@@ -52,6 +52,21 @@ def is_note(path: Path) -> bool:
     return text is not None and (bool(named) or contents.is_prose(text))
 
 
+def is_torch_file(path: Path) -> bool:
+    return path.suffix.lower() in (".pt", ".pth")
+
+
+def torch_advice(path: Path) -> str:
+    """Why such a bag is not read, and which file to use."""
+    twins = path.with_suffix(".h5"), path.parent.parent / "h5_files" / f"{path.stem}.h5"
+    twin = next((f"{f.parent.name}/{f.name}" for f in twins if f.is_file()), None)
+    return (
+        "it is a PyTorch pickle, which can run code when opened. Use "
+        f"{twin or 'the .h5 files'} instead: CLAM writes them to h5_files, beside pt_files, and "
+        "TRIDENT and STAMP write them by default."
+    )
+
+
 def is_backup_of(path: Path, used: Collection[Path]) -> bool:
     """As 'a.png.bak' and 'a.png~' are, where they hold the very bytes of a file that is read."""
     original = path.with_name(path.name[:-1] if path.name.endswith("~") else path.stem or path.name)
@@ -103,4 +118,6 @@ def why_unread(path: Path, *, tables: bool, derived: bool) -> str | None:
         return _MISNAMED
     if hidden or _is_harmless(path, head, tables, derived):
         return None
+    if is_torch_file(path):
+        return torch_advice(path)
     return _UNFINISHED_COPY if unfinished else _UNKNOWN

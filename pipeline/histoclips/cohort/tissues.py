@@ -46,6 +46,7 @@ class Tissue:
     missing: dict[str, str] = field(default_factory=dict)  # why, by file name
     strays: set[str] = field(default_factory=set)  # those of `missing` that stop no run
     line: int | None = None  # of its first row in the sheet
+    sheet: str = ""  # the name of that sheet, unless it is the cohort's first
 
     def note_unread(self, unread: dict[str, str]) -> None:
         """Files that nobody named, but that lie among its own and may hold tissue."""
@@ -65,7 +66,7 @@ class Tissue:
 
 @dataclass
 class Cohort:
-    origin: Path
+    origin: Path  # the first of its sheets or folders
     tissues: list[Tissue]
     notices: list[str]
     problems: Problems
@@ -82,6 +83,6 @@ class Cohort:
 
     def place_of(self, tissues: list[Tissue]) -> str:
         """Where they are described, for a message."""
-        lines = [str(tissue.line) for tissue in tissues if tissue.line]
+        lines = [f"{t.line} of {t.sheet}" if t.sheet else str(t.line) for t in tissues if t.line]
         more = f" and {len(lines) - _LINES_NAMED} more" if len(lines) > _LINES_NAMED else ""
         return f"line {', '.join(lines[:_LINES_NAMED])}{more}" if lines else "a folder's name"

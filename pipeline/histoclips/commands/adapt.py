@@ -6,22 +6,21 @@ from pathlib import Path
 import numpy as np
 
 from histoclips import layout
-from histoclips.calling import columns
 from histoclips.cohort.tissues import Tissue
+from histoclips.decision import columns
 from histoclips.errors import InputError, listing
 from histoclips.evaluation import adaptation
 from histoclips.evaluation.confounding import duplicate_warnings
-from histoclips.evaluation.dataset import Dataset
-from histoclips.evaluation.on_disk import StoredMeasured
 from histoclips.evaluation.splits import Member
 from histoclips.features.measured import Measured
-from histoclips.files import write_csv
-from histoclips.model.file import save_part
+from histoclips.files import write_bytes, write_csv
+from histoclips.fitting.dataset import Dataset
+from histoclips.fitting.on_disk import StoredMeasured
+from histoclips.model.file import identifier_of, save_part
 from histoclips.model.frozen import FrozenModel, Parent, current_versions
 from histoclips.report.adaptation_words import adaptation_words
 from histoclips.steps.store import NucleiStore
-from histoclips.workflow.adapting import refuse_too_few
-from histoclips.workflow.planner import planned_tissue
+from histoclips.workflow.adapting import earlier_adaptation, refuse_too_few
 from histoclips.workflow.recipes import Recipes
 from histoclips.workflow.request import Request
 
@@ -34,7 +33,7 @@ def local_dataset(request: Request) -> tuple[Local, Dataset]:
     """All its measured tissues, and those of them that the model can read."""
     assert request.model is not None
     store = NucleiStore(request.config.results, request.model.scale)
-    planned = (planned_tissue(each) for each in Recipes(request).listed if each.step == "report")
+    planned = Recipes(request).tissues[""]
     tissues = [
         (each.tissue, store.load(each.measured, each.encoded, each.tissue.missing, StoredMeasured))
         for each in planned
@@ -87,6 +86,15 @@ def _input_warnings(tissues: Local, local: Dataset) -> list[str]:
     return warnings
 
 
+def _keep_earlier(earlier: FrozenModel | None, model: FrozenModel, out: Path) -> str:
+    """Reports may have been issued with it. Returns what to tell the user."""
+    if earlier is None or earlier.id == identifier_of(model):
+        return ""
+    if not (copy := out.with_name(f"{out.stem}-{earlier.id}.npz")).exists():
+        write_bytes(copy, out.read_bytes())
+    return f"\nIt replaces the earlier adaptation {earlier.id}, which is kept as {copy}."
+
+
 def adapt(request: Request, out: Path) -> str:
     """Writes the new model and its held-out figures, and returns what to tell the user."""
     parent, config, classes = request.model, request.config, list(request.classes)
@@ -98,6 +106,7 @@ def adapt(request: Request, out: Path) -> str:
     warnings += _scale_warnings(parent, local) + _input_warnings(tissues, local)
 
     rows = adaptation.held_out_rows(parent.caller, local)
+    adaptation.refuse_reversed_labels(rows, classes, cohort.origin)
     stages, by_label = (
         adaptation.stage_figures(rows, local),
         adaptation.label_figures(rows, classes),
@@ -113,7 +122,9 @@ def adapt(request: Request, out: Path) -> str:
         versions=current_versions(parent.scale),
         encoder=parent.encoder,
         parent=Parent(parent.id, sum(parent.training.counts), stages["before"], parent.parent),
+        card=parent.card.for_adapted(out.stem),
     )
+    kept = _keep_earlier(earlier_adaptation(parent, cohort.tissues, out), model, out)
     model = replace(model, id=save_part(out, model))
 
     names = [each.name for each in fields(adaptation.LabelFigures)]
@@ -125,4 +136,4 @@ def adapt(request: Request, out: Path) -> str:
     )
     wanted = adaptation.patients_wanted(model.caller, local)
     words = adaptation_words(model, by_label, wanted, warnings)
-    return f"{words}\nFigures: {config.results / layout.ADAPTATION}\nModel: {out}"
+    return f"{words}{kept}\nFigures: {config.results / layout.ADAPTATION}\nModel: {out}"

@@ -47,7 +47,7 @@ def _check_files(config: Config, cohort: Cohort, problems: Problems) -> None:
 
 
 def check(config: Config) -> Request:
-    """Raises one error that lists every problem. Of images, only the headers are read."""
+    """Raises one error that lists every problem. Of most images, only the headers are read."""
     problems = Problems()
     request = training_request(config, problems)
     for cohort in request.cohorts():

@@ -30,10 +30,7 @@ class TissueFiles:
     def find(cls, results: Path, tissue: str, batch: str | None = None) -> "TissueFiles":
         place, key = batch_places([batch])[batch] if batch else "", file_key(tissue)
         if (path := results / layout.CALL.format(place=place, key=key)).exists():
-            stored = StoredResult.load(path)
-            measured = results / layout.MEASURED / stored.measured
-            segmented = results / layout.SEGMENTED / stored.segmented
-            found: TissueFiles | None = cls(measured, segmented, StoredResult.load_scores(path))
+            found: TissueFiles | None = cls._of_stored_result(results, path)
         else:
             found = cls._of_second_release(results, place, key)
         if found is None or not found.measured.exists():
@@ -43,6 +40,23 @@ class TissueFiles:
                 "again first."
             )
         return found
+
+    @classmethod
+    def _of_stored_result(cls, results: Path, path: Path) -> "TissueFiles":
+        document, arrays = read_archive(path)
+        if "measured" in document:  # version 0.3 stored the scores alone, and no other evidence
+            measured, segmented = document["measured"], document["segmented"]
+            scores = NucleusScores(**arrays) if arrays else None
+        else:
+            stored = StoredResult.load(path, evidence=True)
+            measured, segmented, evidence = (
+                stored.measured,
+                stored.segmented,
+                stored.result.evidence,
+            )
+            scores = evidence.nuclei if evidence else None
+        folders = results / layout.MEASURED, results / layout.SEGMENTED
+        return cls(folders[0] / measured, folders[1] / segmented, scores)
 
     @classmethod
     def _of_second_release(cls, results: Path, place: str, key: str) -> "TissueFiles | None":
@@ -64,7 +78,8 @@ def _positions(measured: Measured, segmented: Path) -> dict[str, np.ndarray]:
         return {"image": image.astype(int) + 1, "x": x, "y": y}
     pictures = read_archive(segmented, [])[0]["pictures"]
     names, zooms = (np.array([p[k] for p in pictures])[image.astype(int)] for k in ("name", "zoom"))
-    return {"image": names, "x": x / zooms, "y": y / zooms}
+    aspects = np.array([p.get("aspect", 1) for p in pictures])[image.astype(int)]
+    return {"image": names, "x": x / zooms, "y": y / zooms / aspects}
 
 
 def export_nuclei(results: Path, tissue: str, batch: str | None, out: Path) -> int:

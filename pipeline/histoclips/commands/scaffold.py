@@ -8,6 +8,9 @@ from pathlib import Path
 from histoclips.bundle import DEMO_CONFIG
 from histoclips.cohort import paths
 from histoclips.cohort.folders import tissue_entries
+from histoclips.cohort.headers import patient_in
+from histoclips.cohort.image_formats import format_of
+from histoclips.cohort.trees import holds_tissue_folders
 from histoclips.errors import InputError
 from histoclips.files import write_csv, write_text
 
@@ -51,22 +54,54 @@ def _find_tissues(folder: Path) -> list[tuple[str, Path]]:
     names = [entry.name for entry in folders]
     # Tissues may be named after their diagnosis too, but are then numbered.
     diagnoses = any(map(_suspicion, names)) and not re.search(r"\d", "".join(names))
-    if nested or len(folders) == 2 or diagnoses:
+    patients = all(patient_in(name) == name for name in names)
+    if not patients and (nested or len(folders) == 2 or diagnoses):
         return [(label.name, entry) for label in folders for entry in _content(label)]
     return [("", entry) for entry in top]
 
 
-def _write_sheet(folder: Path, source: Path) -> tuple[int, list[str]]:
-    found = _find_tissues(source)
-    names = [path.name if paths.is_folder(path) else paths.stem_of(path) for _, path in found]
+def _holds_slides(folder: Path) -> bool:
+    inner = _content(folder) if paths.is_folder(folder) else []
+    return bool(inner) and all(format_of(f).reader == "vendor" or paths.is_bag(f) for f in inner)
+
+
+def _with_patients(found: list[tuple[str, Path]]) -> list[tuple[str, str, Path]]:
+    """(label, patient, path). The patient is a folder of tissues, or begins every tissue's name."""
+    entries = [path for _, path in found]
+    named = [patient_in(path.name) for path in entries]
+    of_slides = named == [path.name for path in entries] and all(map(_holds_slides, entries))
+    if of_slides or all(map(holds_tissue_folders, entries)):
+        return [(label, path.name, inner) for label, path in found for inner in _content(path)]
+    patients = [patient if patient and all(named) else "" for patient in named]
+    return [(label, own, path) for (label, path), own in zip(found, patients, strict=True)]
+
+
+def _write_sheet(folder: Path, source: Path) -> list[dict[str, str]]:
+    found = _with_patients(_find_tissues(source))
+    names = [path.name if paths.is_folder(path) else paths.stem_of(path) for *_, path in found]
     if len(set(names)) < len(names):
-        names = [f"{label}/{path.name}".lstrip("/") for label, path in found]
+        common = os.path.commonpath([path.parent for *_, path in found])
+        names = [os.path.relpath(path, common) for *_, path in found]
     rows = [
-        {"tissue": name, "path": os.path.relpath(path.absolute(), folder.resolve()), "label": label}
-        for name, (label, path) in zip(names, found, strict=True)
+        {
+            "tissue": name,
+            "path": os.path.relpath(path.absolute(), folder.resolve()),
+            "label": label,
+            "patient": patient,
+        }
+        for name, (label, patient, path) in zip(names, found, strict=True)
     ]
     write_csv(folder / "samples.csv", ["tissue", "path", "label", "patient"], rows)
-    return len(rows), sorted({label for label, _ in found if label})
+    return rows
+
+
+def _what_is_left(rows: list[dict[str, str]]) -> str:
+    blank = [column for column in ("label", "patient") if not any(row[column] for row in rows)]
+    if not rows:
+        return "Fill in the rows."
+    fill = f"Fill in the {' and '.join(blank)} column{'s' * (len(blank) > 1)}. " if blank else ""
+    check = "" if "patient" in blank else "Check the patients, which were taken from the names."
+    return (fill + check).strip()
 
 
 def _write_demo(folder: Path, of_tissue: bool) -> str:
@@ -101,9 +136,9 @@ def start_project(
     labels: list[str] = []
     said = [f"Kept the existing {sheet}."]
     if not sheet.exists():
-        count, labels = _write_sheet(folder, (source or folder).resolve())
-        blank = "patient column" if labels else "label and patient columns"
-        said = [f"Wrote {sheet} with {count} tissues. Fill in the {blank if count else 'rows'}."]
+        rows = _write_sheet(folder, (source or folder).resolve())
+        labels = sorted({row["label"] for row in rows} - {""})
+        said = [f"Wrote {sheet} with {len(rows)} tissues. {_what_is_left(rows)}"]
     positive = max(reversed(labels), key=_suspicion, default="malignant")
     line = "# " * (len(labels) > 2) + f"positive_label: {json.dumps(positive, ensure_ascii=False)}"
     write_text(config, _CONFIG.format(positive=line))

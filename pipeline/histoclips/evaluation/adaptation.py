@@ -2,23 +2,29 @@
 
 import math
 from dataclasses import dataclass
+from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.stats import mannwhitneyu
 
-from histoclips.calling.caller import Caller
 from histoclips.classifiers.calibration import sets_needed
 from histoclips.cohort.config import Evaluation
+from histoclips.decision.caller import Caller
+from histoclips.decision.columns import probability_columns
+from histoclips.errors import InputError
 from histoclips.evaluation import metrics
-from histoclips.evaluation.dataset import Dataset
-from histoclips.evaluation.fitting import fit_caller
 from histoclips.evaluation.held_out import Row, final_outcome
-from histoclips.evaluation.inheritance import centred_space
 from histoclips.evaluation.splits import Member, make_splits
+from histoclips.fitting.caller_fitting import fit_caller
+from histoclips.fitting.dataset import Dataset
+from histoclips.fitting.inheritance import centred_space
 
 STAGES = ("before", "after")
 # With few patients more folds are needed, or a fold's model could not meet the level.
 _FOLDS, _FOLDS_FOR_FEW = 5, 10
+_REVERSED_AUC, _BY_CHANCE = 0.3, 0.05  # so low, and unlikely of a model that merely guesses
 
 
 def patients_by_label(members: list[Member], classes: list[str]) -> dict[str, int]:
@@ -55,6 +61,24 @@ def held_out_rows(parent: Caller, local: Dataset) -> list[Row]:
                         place | {"tissue": name, "label": local.members[name].label} | outcome
                     )
     return rows
+
+
+def refuse_reversed_labels(rows: list[Row], classes: list[str], sheet: Path) -> None:
+    """Another laboratory shifts the parent's scores, but only wrong labels turn them round."""
+    before = pd.DataFrame([row for row in rows if row["method"] == STAGES[0]])
+    columns = dict(zip(classes, probability_columns(classes), strict=True))
+    pairs = list(combinations(classes, 2))
+    for first, second in pairs:
+        odds = before[columns[second]] / before[columns[first]]
+        low, high = (odds[before["label"] == label] for label in (first, second))
+        test = mannwhitneyu(high, low, alternative="less")
+        auc = test.statistic / (len(low) * len(high))
+        if auc <= _REVERSED_AUC and round(test.pvalue * len(pairs), 9) <= _BY_CHANCE:
+            raise InputError(
+                f"{sheet}: the model ranks your '{first}' and '{second}' tissues the wrong way "
+                f"round (AUC {auc:.2f}, where chance is 0.5), so no model was made. Check that "
+                "the labels are not swapped. If they are right, train a model of your own."
+            )
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from histoclips.calling.columns import probability_columns
-from histoclips.calling.patients import Severity, TissueCall
+from histoclips.decision.columns import probability_columns
+from histoclips.decision.patients import Severity, TissueCall
 from histoclips.evaluation import metrics
 
 

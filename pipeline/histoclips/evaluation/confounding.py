@@ -10,6 +10,8 @@ from histoclips.errors import listing
 
 Test = Callable[[list[str], np.ndarray, float], bool]
 _SIGNIFICANCE = 0.01
+# The patient, and what a sheet of reviews notes about each row.
+_UNTESTED = {"patient", "region_of", "reviewer", "reviewed", "note"}
 # Tested like the sheet's columns, whose names never hold a space.
 MEASURED_TRAITS = {
     "nucleus count": "the number of nuclei",
@@ -45,7 +47,7 @@ def _tracks_as_number(values: list[str], positive: np.ndarray, level: float) -> 
 def _confounded(
     columns: list[dict[str, str]], labels: list[str], groups: list[str], *tests: Test
 ) -> Iterator[str]:
-    for column in dict.fromkeys(name for row in columns for name in row if name != "patient"):
+    for column in dict.fromkeys(name for row in columns for name in row if name not in _UNTESTED):
         # Tissues that repeat a group's value and label are no further evidence.
         units = {
             (group, row[column], label)
@@ -70,12 +72,13 @@ def confounded_categories(
 
 
 def confounding_warnings(
-    columns: list[dict[str, str]], labels: list[str], groups: list[str]
+    columns: list[dict[str, str]], labels: list[str], groups: list[str], *, trained: bool = True
 ) -> list[str]:
+    """`trained` if the model learned from these tissues, as it has not from a batch."""
+    effect = "the model may have learned it" if trained else "these figures may reflect it"
     return [
         f"The label is confounded with {MEASURED_TRAITS.get(column) or repr(column)}. If that "
-        "affects how the images or their nuclei look, the model may have learned it and not the "
-        "disease."
+        f"affects how the images or their nuclei look, {effect} and not the disease."
         for column in _confounded(columns, labels, groups, _tracks_as_category, _tracks_as_number)
     ]
 
@@ -89,7 +92,7 @@ def duplicate_warnings(digests: dict[str, list[str]]) -> list[str]:
         tuple(dict.fromkeys(names)) for names in owners.values() if len(names) > 1
     )
     return [
-        f"The same image or table appears twice, in {listing(names)}. Remove the duplicate: "
-        "across groups it makes held-out figures too good."
+        f"The same image or table appears twice, in {listing(names)}. Unless that is meant, remove "
+        "one: it counts twice in the figures."
         for names in repeated
     ]

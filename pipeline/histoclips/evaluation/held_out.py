@@ -2,15 +2,12 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from histoclips.arrays import evenly
-from histoclips.calling.assessment import Contrast
-from histoclips.calling.caller import Caller
-from histoclips.calling.columns import probability_columns
 from histoclips.classifiers.base import SetClassifier, with_every_class
 from histoclips.classifiers.calibration import Calibration, odds_against
 from histoclips.classifiers.clips import CLIPS, majority_vote
@@ -20,10 +17,15 @@ from histoclips.classifiers.sets import Sets
 from histoclips.classifiers.summary import NucleusCount, SummaryDWD, SummarySVM
 from histoclips.classifiers.tissue_clips import TissueCLIPS
 from histoclips.cohort.config import Calls
-from histoclips.evaluation.dataset import Projection, Selection
-from histoclips.evaluation.fitting import fit_caller
+from histoclips.decision.caller import Caller
+from histoclips.decision.columns import probability_columns
+from histoclips.evaluation import ablation
+from histoclips.evaluation.learning_curve import patient_count, smaller_cohorts
 from histoclips.evaluation.splits import Split
 from histoclips.features.measured import Measured
+from histoclips.fitting.caller_fitting import fit_caller
+from histoclips.fitting.dataset import Dataset, Projection, Selection
+from histoclips.scoring.prediction import Contrast
 
 _SUBSET_SIZES = (5, 10, 15, 30, 60, 120, 250, 500, 1000)
 _SUBSET_TISSUES, _SUBSETS = 40, 24  # in one split: the most tissues, and the least draws of a size
@@ -81,6 +83,24 @@ def _hits_by_size(caller: Caller, test: Selection, rng: np.random.Generator) -> 
     ]
 
 
+def _outcome(
+    classes: list[str],
+    by_class: np.ndarray,
+    scores: np.ndarray,
+    log_odds: np.ndarray,
+    probabilities: np.ndarray,
+) -> Row:
+    """Of a method that makes no calls. It predicts the class that `by_class` puts highest."""
+    contrast = Contrast.of(by_class)
+    outcome = {
+        "predicted": classes[by_class.argmax()],
+        "score": contrast.sign * scores[contrast.pair],
+        "log_odds": contrast.sign * log_odds[contrast.pair],
+        "probability": probabilities[contrast.second],
+    }
+    return outcome | dict(zip(probability_columns(classes), probabilities, strict=True))
+
+
 def _single_methods(
     projection: Projection, split: Split, development: Selection, test: Selection
 ) -> Iterator[tuple[str, str, Row]]:
@@ -112,18 +132,7 @@ def _single_methods(
         for name, own, odds, margins, shares in zip(
             split.roles["test"], scores, log_odds, class_scores(scores), probabilities, strict=True
         ):
-            contrast = Contrast.of(margins)
-            outcome = {
-                "predicted": data.classes[margins.argmax()],
-                "score": contrast.sign * own[contrast.pair],
-                "log_odds": contrast.sign * odds[contrast.pair],
-            }
-            outcome["probability"] = shares[contrast.second]
-            yield (
-                method,
-                name,
-                outcome | dict(zip(probability_columns(data.classes), shares, strict=True)),
-            )
+            yield method, name, _outcome(data.classes, margins, own, odds, shares)
 
 
 def final_outcome(
@@ -138,7 +147,55 @@ def final_outcome(
         key: getattr(found, key) for key in ("predicted", "score", "probability", "call")
     }
     outcome |= zip(probability_columns(caller.classes), found.prediction.probabilities, strict=True)
-    return outcome | {"log_odds": found.score, "candidates": found.prediction.candidates}
+    return outcome | {
+        "log_odds": found.score,
+        "candidates": found.decision.candidates,
+        "reason": found.decision.reason.value,
+    }
+
+
+def _final_outcomes(
+    method: str, caller: Caller, data: Dataset, split: Split
+) -> Iterator[tuple[str, str, Row]]:
+    for name, chosen in split.roles["test"].items():
+        if outcome := final_outcome(caller, data.measured[name], data.config.calls, chosen):
+            yield method, name, outcome
+
+
+def _each_source_alone(
+    projection: Projection, split: Split, development: Selection, final: Caller
+) -> Iterator[tuple[str, str, Row]]:
+    data = projection.dataset
+    without_encoder = ablation.nuclei_alone(projection, development, final)
+    yield from _final_outcomes("nuclei_alone", without_encoder, data, split)
+    score = ablation.encoder_alone(development, final, data.config.seed)
+    for name in split.roles["test"]:
+        if found := score(data.measured[name]):
+            odds, shares = found
+            yield "encoder_alone", name, _outcome(data.classes, shares, odds, odds, shares)
+
+
+def _rows(outcomes: Iterable[tuple[str, str, Row]], data: Dataset, split: Split) -> list[Row]:
+    place = {"repeat": split.repeat, "fold": split.fold, "call": None, "candidates": None}
+    return [
+        place | {"method": method, "tissue": name, "label": data.members[name].label} | outcome
+        for method, name, outcome in outcomes
+    ]
+
+
+def learning_rows(data: Dataset, split: Split, rows: list[Row]) -> list[Row]:
+    """`final` as fitted on fewer of the split's patients, and from its `rows` on all of them."""
+    members = [data.members[name] for name in split.development()]
+    rng, learned = np.random.default_rng([data.config.seed, split.repeat, split.fold]), []
+    for fraction, fewer in smaller_cohorts(members, rng):
+        names = dict.fromkeys(member.name for member in fewer)
+        projection = data.project(list(names))
+        guard = projection.fit_guard(names)
+        caller = fit_caller(projection, projection.select(names, guard), guard)
+        own = _rows(_final_outcomes("final", caller, data, split), data, split)
+        learned += [row | {"fraction": fraction, "patients": patient_count(fewer)} for row in own]
+    whole = {"fraction": 1, "patients": patient_count(members)}
+    return learned + [row | whole for row in rows if row["method"] == "final"]
 
 
 def evaluate_split(
@@ -152,15 +209,9 @@ def evaluate_split(
     )
     caller = fit_caller(projection, development, guard)
     outcomes = [] if only_final else list(_single_methods(projection, split, development, test))
-    for name, chosen in split.roles["test"].items():
-        if outcome := final_outcome(caller, data.measured[name], config.calls, chosen):
-            outcomes.append(("final", name, outcome))
-
-    place = {"repeat": split.repeat, "fold": split.fold, "call": None, "candidates": None}
-    rows = [
-        place | {"method": method, "tissue": name, "label": data.members[name].label} | outcome
-        for method, name, outcome in outcomes
-    ]
+    if not only_final and ablation.ENCODER in caller.tile_references:
+        outcomes += _each_source_alone(projection, split, development, caller)
+    rows = _rows([*outcomes, *_final_outcomes("final", caller, data, split)], data, split)
     rng = np.random.default_rng([config.seed, split.repeat, split.fold])
     # A random subset of the nuclei has no worst part, and no tiles.
     pooled_only = not (caller.tile_rules or (caller.search and caller.search.pair_weights.any()))

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from histoclips.calling.columns import probability_columns
 from histoclips.classifiers.calibration import INDETERMINATE
+from histoclips.decision.columns import probability_columns
 from histoclips.evaluation.intervals import auc_interval, independent_count, share_interval
 
 METRICS = ("accuracy", "auc", "sensitivity", "specificity", "brier", "called", "call_accuracy")
@@ -40,8 +40,8 @@ def _with_interval(name: str, value: float, interval: tuple[float, float]) -> Fi
     return {name: value, f"{name}_low": interval[0], f"{name}_high": interval[1]}
 
 
-def _count(rows: pd.DataFrame, outcomes: pd.Series | None = None) -> float:
-    """A tissue's repeats are one piece of evidence."""
+def independent_tissues(rows: pd.DataFrame, outcomes: pd.Series | None = None) -> float:
+    """How many the rows of a `prepared` table are worth. A tissue's repeats are one."""
     _, first, tissues = np.unique(rows["number"], return_index=True, return_inverse=True)
 
     def by_tissue(values: pd.Series) -> np.ndarray:
@@ -55,7 +55,7 @@ def _count(rows: pd.DataFrame, outcomes: pd.Series | None = None) -> float:
 def _share(name: str, hits: pd.Series, rows: pd.DataFrame) -> Figures:
     if rows.empty:
         return {}
-    share, count = float(hits[rows.index].mean()), _count(rows, hits)
+    share, count = float(hits[rows.index].mean()), independent_tissues(rows, hits)
     return _with_interval(name, share, share_interval(share, count))
 
 
@@ -71,7 +71,9 @@ def _auc(rows: pd.DataFrame, positive: pd.Series, column: str) -> Figures:
     if positive.all() or not positive.any():
         return {}
     auc = _mean_auc(rows[column], positive, [rows["repeat"]])
-    interval = auc_interval(auc, _count(rows[positive]), _count(rows[~positive]))
+    interval = auc_interval(
+        auc, independent_tissues(rows[positive]), independent_tissues(rows[~positive])
+    )
     figures = _with_interval("auc", auc, interval)
     if "fold" in rows:
         figures["auc_within_folds"] = _mean_auc(
@@ -94,13 +96,12 @@ def _call_figures(rows: pd.DataFrame) -> Figures:
     )
 
 
-def _ranking_columns(classes: list[str]) -> list[str]:
+def ranking_columns(classes: list[str]) -> list[str]:
+    """By label: the column of a `prepared` table that rises toward it."""
     return ["lower_odds", "log_odds"] if len(classes) == 2 else probability_columns(classes)
 
 
-def _prepared(
-    predictions: pd.DataFrame, groups: dict[str, str], classes: list[str]
-) -> pd.DataFrame:
+def prepared(predictions: pd.DataFrame, groups: dict[str, str], classes: list[str]) -> pd.DataFrame:
     """Folds are pooled on the scale of `log_odds`, to which every method's score is calibrated."""
     table = predictions.reset_index(drop=True)
     log_odds = table["log_odds"].fillna(table["score"]) if "log_odds" in table else table["score"]
@@ -124,8 +125,8 @@ def _class_figures(rows: pd.DataFrame, label: str, column: str) -> Figures:
 def by_class(
     predictions: pd.DataFrame, groups: dict[str, str], classes: list[str]
 ) -> list[Figures]:
-    rows, table = _prepared(predictions, groups, classes), []
-    for label, column in zip(classes, _ranking_columns(classes), strict=True):
+    rows, table = prepared(predictions, groups, classes), []
+    for label, column in zip(classes, ranking_columns(classes), strict=True):
         own = rows[rows["label"] == label]
         figures = _class_figures(rows, label, column) | _call_figures(own)
         table.append({"label": label, "tissues": own["tissue"].nunique()} | figures)
@@ -137,8 +138,8 @@ def summarise(
 ) -> list[Figures]:
     """One row per method. With more than two labels, figures of one label are averaged over all."""
     summary, first = [], int(len(classes) == 2)
-    for method, rows in _prepared(predictions, groups, classes).groupby("method", sort=False):
-        columns = list(zip(classes, _ranking_columns(classes), strict=True))[first:]
+    for method, rows in prepared(predictions, groups, classes).groupby("method", sort=False):
+        columns = list(zip(classes, ranking_columns(classes), strict=True))[first:]
         present = [each for each in columns if first or (rows["label"] == each[0]).any()]
         averaged = pd.DataFrame([_class_figures(rows, *each) for each in present]).mean()
         figures = _share("accuracy", rows["predicted"] == rows["label"], rows) | averaged.to_dict()
@@ -152,7 +153,7 @@ def curves(predictions: pd.DataFrame, classes: list[str]) -> dict[str, Any]:
     """The confusion matrices, ROC curves and calibration of one method, pooled over repeats."""
     from sklearn.metrics import roc_curve
 
-    rows = _prepared(predictions, {}, classes)
+    rows = prepared(predictions, {}, classes)
     repeats, two = rows["repeat"].nunique(), len(classes) == 2
 
     def counts(column: str, outcomes: list[str]) -> list[list[float]]:
@@ -165,7 +166,7 @@ def curves(predictions: pd.DataFrame, classes: list[str]) -> dict[str, Any]:
 
     roc = {
         label: roc_curve(own, rows[column])[:2]
-        for label, column in list(zip(classes, _ranking_columns(classes), strict=True))[two:]
+        for label, column in list(zip(classes, ranking_columns(classes), strict=True))[two:]
         if (own := rows["label"] == label).nunique() == 2
     }
     happened = rows["label"] == (classes[1] if two else rows["predicted"])

@@ -8,22 +8,11 @@ import numpy as np
 from histoclips.classifiers.folds import group_counts, grouped_folds
 from histoclips.cohort.config import Evaluation
 from histoclips.errors import InputError, listing
+from histoclips.fitting.member import Member, Members
 
 ROLES = ("training", "tuning", "test")
 COLUMNS = ("repeat", "fold", "tissue", "group", "role", "nucleus")
 _TUNING_FOLDS, _ATTEMPTS = 4, 50
-
-Members = dict[str, list[int] | None]  # by tissue: the rows of its nuclei, or None for all
-
-
-@dataclass(frozen=True)
-class Member:
-    """A tissue as the splits see it."""
-
-    name: str
-    label: str
-    group: str
-    size: int | None = None  # its number of nuclei, once that is known
 
 
 @dataclass(frozen=True)

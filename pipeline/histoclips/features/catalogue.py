@@ -34,7 +34,7 @@ SHAPE = [
     Feature("min_feret", "least diameter", "size", 1, True),
     Feature("eccentricity", "elongation", "outline"),
     Feature("circularity", "roundness", "outline"),
-    Feature("solidity", "freedom from indentations", "outline"),
+    Feature("solidity", "solidity", "outline"),
     Feature("convexity", "smoothness of the outline", "outline"),
     Feature("ellipse_fit", "likeness to an ellipse", "outline"),
     Feature("radius_variation", "variation of the radius", "outline"),

@@ -1,22 +1,25 @@
 """Measuring one tissue from its segmented nuclei."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
-from histoclips.arrays import weighted_median
+from histoclips.arrays import rows_by_value, weighted_median
 from histoclips.cohort.config import Segmentation
 from histoclips.features.catalogue import BY_NAME
 from histoclips.features.census import PIECES, SQUARES, VALUES, of_all
 from histoclips.features.chromatin import Chromatin
 from histoclips.features.image_nuclei import ImageNuclei
-from histoclips.features.measured import BLEMISHED, PLACES, Measured
+from histoclips.features.measured import BLEMISHED, PLACES, Measured, PieceFacts
 from histoclips.features.neighbourhood import Neighbourhood, describe_surroundings
 from histoclips.features.representations import REPRESENTATIONS
 from histoclips.nuclei.nucleus import Nucleus
-from histoclips.nuclei.segmented import AllNuclei, Segmented
+from histoclips.nuclei.segmented import AllNuclei, Picture, Segmented
 from histoclips.nuclei.tissue_segmenter import TissueSegmenter
 from histoclips.slides.scale import Scale
+
+_FEWEST_TO_DESCRIBE = 10  # of a piece's nuclei, for their typical size and stain
 
 
 def measure_tile(scale: Scale, nuclei: list[Nucleus], stretch: float) -> np.ndarray:
@@ -35,10 +38,42 @@ def _census(everyone: AllNuclei, representations: list[str]) -> dict[str, np.nda
     return {of_all(name): array for name, array in arrays.items()}
 
 
+def _image_measures(of: Segmented | Picture) -> dict[str, float]:
+    measures = {"sharpness": of.sharpness, "magnification": of.magnification}
+    return {name: value for name, value in measures.items() if value}
+
+
+def _nuclear_measures(areas: np.ndarray, chromatin: list[Chromatin]) -> dict[str, float]:
+    # Weighted by area, or the fragments of an over-magnified image would hide its large nuclei.
+    diameter = 2 * np.sqrt(weighted_median(areas, areas) / np.pi)
+    stain = np.average([c.stain for c in chromatin], 0, [len(c.shapes) for c in chromatin])
+    return dict(zip(("diameter", "red", "green", "blue"), (diameter, *stain), strict=True))
+
+
+def _piece_facts(segmented: Segmented, scale: Scale, areas: np.ndarray) -> Iterator[PieceFacts]:
+    by_piece = rows_by_value(np.array([nucleus.piece for nucleus in segmented.nuclei]))
+    for number, piece in enumerate(segmented.pieces):
+        picture = segmented.pictures[piece.image]
+        quality = _image_measures(picture)
+        if len(rows := by_piece.get(number, np.zeros(0, int))) >= _FEWEST_TO_DESCRIBE:
+            chromatin = Chromatin.of([segmented.nuclei[row] for row in rows])
+            quality |= _nuclear_measures(areas[rows], [chromatin])
+        yield PieceFacts(
+            method=picture.method,
+            kind=picture.kind,
+            pixel_size=picture.microns_per_pixel,
+            failures=picture.failures,
+            quality=quality,
+            stain=picture.stain,
+            coarseness=scale.coarseness(picture.microns_per_pixel),
+            crumb=piece.crumb,
+            repeat_of=piece.repeat_of,
+        )
+
+
 def measure_images(segmented: Segmented, scale: Scale, representations: list[str]) -> Measured:
     pictures = segmented.pictures
     used = [picture for picture in pictures if picture.found]
-    image_measures = {"sharpness": segmented.sharpness, "magnification": segmented.magnification}
     measured = Measured(
         names=list(BY_NAME),
         values=np.zeros((0, len(BY_NAME))),
@@ -52,9 +87,11 @@ def measure_images(segmented: Segmented, scale: Scale, representations: list[str
         methods=sorted({picture.method for picture in used}),
         kinds=sorted({picture.kind for picture in used or pictures}),
         pixel_sizes=list(dict.fromkeys(picture.microns_per_pixel for picture in pictures)),
+        stains=sorted({picture.stain for picture in pictures} - {""}),
+        coarseness=max((scale.coarseness(p.microns_per_pixel) for p in pictures), default=1),
         failures=segmented.failures,
         blemished=sum(picture.blemished for picture in pictures),
-        quality={name: value for name, value in image_measures.items() if value},
+        quality=_image_measures(segmented),
     )
     if not segmented.nuclei:
         return measured
@@ -71,14 +108,9 @@ def measure_images(segmented: Segmented, scale: Scale, representations: list[str
         measured.arrays |= _census(segmented.all_nuclei, representations)
     if any(blemished := [nucleus.blemished for nucleus in segmented.nuclei]):
         measured.arrays[BLEMISHED] = np.array(blemished)
-    # Weighted by area, or the fragments of an over-magnified image would hide its large nuclei.
-    areas = measured.values[:, 0]
-    typical = weighted_median(areas, areas)
-    measured.quality["diameter"] = 2 * np.sqrt(typical / np.pi)
-    stains, counts = zip(
-        *((each.stain, len(each.shapes)) for each in nuclei.chromatin), strict=True
-    )
-    measured.quality |= zip(("red", "green", "blue"), np.average(stains, 0, counts), strict=True)
+    measured.quality |= _nuclear_measures(measured.values[:, 0], nuclei.chromatin)
+    if len(segmented.pieces) > 1:
+        measured.pieces = list(_piece_facts(segmented, scale, measured.values[:, 0]))
     return measured
 
 

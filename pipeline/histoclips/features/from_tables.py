@@ -14,6 +14,7 @@ from histoclips.errors import InputError, note_skipped
 from histoclips.features.census import VALUES, of_all
 from histoclips.features.measured import PLACES, Measured
 from histoclips.features.representations import REPRESENTATIONS
+from histoclips.formats.tables.bags import same_tile_width
 from histoclips.formats.tables.reading import FeatureTable, read_feature_table
 
 
@@ -39,6 +40,11 @@ def _refuse_another_kind(source: Source, table: FeatureTable, first: FeatureTabl
                 f"{source.path}: its {what} is '{own}', and that of the tissue's first table "
                 f"'{usual}'. Export them alike."
             )
+    if not same_tile_width(table.tile_microns, first.tile_microns):
+        raise InputError(
+            f"{source.path}: its tiles are {table.tile_microns:.0f} µm wide, and those of the "
+            f"tissue's first bag {first.tile_microns:.0f} µm. Extract them alike."
+        )
 
 
 @dataclass(frozen=True)
@@ -69,6 +75,7 @@ class TableMeasurer:
                 table = replace(table, centres=table.centres * microns / measured.position_microns)
             if table.bag is not None:
                 measured.bag = measured.bag or table.bag
+                measured.tile_microns = measured.tile_microns or table.tile_microns
             tables.append(table)
             measured.notices += [n for n in tables[-1].notices if n not in measured.notices]
             if cause := tables[-1].lost:

@@ -1,8 +1,8 @@
 """A picture together with what outlines need to know of its file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from histoclips.formats.rasters import Raster
+from histoclips.formats.rasters import Box, Raster
 
 
 @dataclass
@@ -11,6 +11,8 @@ class Scene(Raster):
     pages: int = 1  # the pictures in its file
     stains: bool = False  # its file has a plane for each stain
     objective: float | None = None  # the magnification that the scanner states
+    # Where each of its file's scenes lies on the glass. Empty for the pages of a plain stack.
+    scenes: list[Box] = field(default_factory=list)
 
     @classmethod
     def around(cls, raster: Raster) -> "Scene":

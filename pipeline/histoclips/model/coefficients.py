@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from histoclips.calling.caller import Caller
 from histoclips.classifiers.pairs import class_pairs
+from histoclips.decision.caller import Caller
 from histoclips.model.explanation import ranked_terms
 
 COEFFICIENT_COLUMNS = (

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from histoclips.calling.assessment import Prediction
-from histoclips.calling.caller import Caller
-from histoclips.calling.typical import describe
 from histoclips.classifiers.pairs import class_pairs
 from histoclips.classifiers.sets import Sets
+from histoclips.decision.caller import Caller
 from histoclips.model.frozen import FrozenModel
+from histoclips.scoring.prediction import Prediction
+from histoclips.scoring.typical import describe
 
 
 @dataclass(frozen=True)

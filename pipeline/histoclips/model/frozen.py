@@ -1,19 +1,22 @@
 """Everything needed to classify a new tissue as the training tissues were."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from importlib import import_module
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from histoclips import __version__
-from histoclips.calling.assessment import Prediction
-from histoclips.calling.caller import Caller
 from histoclips.cohort.checksums import file_record
 from histoclips.cohort.groups import names_a_laboratory
+from histoclips.decision.caller import Caller
 from histoclips.features.encoders.record import EncoderRecord
+from histoclips.model.card import Card
 from histoclips.model.record import TrainingRecord
 from histoclips.nuclei.segmenters import segmenter_class
+from histoclips.scoring.prediction import Prediction
 from histoclips.slides.scale import Scale
 
 _DRAWS = 1000
@@ -48,6 +51,23 @@ class FrozenModel:
     id: str = ""  # a hash of the content, set when the file is written
     encoder: EncoderRecord | None = None
     parent: Parent | None = None
+    card: Card = field(default_factory=Card)
+    path: Path | None = None  # that it was loaded from, near which its encoder's folder may lie
+
+    def __repr__(self) -> str:
+        name = f" {self.card.name!r}" if self.card.name else ""
+        labels, tissues = ", ".join(self.caller.classes), sum(self.training.counts)
+        return f"<FrozenModel {self.id}{name}: {labels}; {tissues} tissues>"
+
+    def predict(self, tissues: Any, **options: Any) -> Any:
+        """The table that `histoclips classify` writes as predictions.csv, as a DataFrame.
+
+        `tissues` is the path of a sample sheet or a folder, or a dict from each tissue's name to a
+        DataFrame, an image, a path or a list of those. The options are `prevalence`,
+        `microns_per_pixel`, `encoder`, `device` and `trust_encoder`, as on the command line.
+        """
+        # By name, since that module runs the whole pipeline, of which a model is one part.
+        return import_module("histoclips.commands.predict").predict(self, tissues, **options)
 
     @property
     def segmenter(self) -> str | None:

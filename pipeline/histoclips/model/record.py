@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
-from histoclips.calling.flags import Flag
+from histoclips.checks.table import Check, Flag
 from histoclips.cohort.tissues import Tissue
 from histoclips.cohort.words import identity_key
 from histoclips.features.measured import Measured
@@ -55,19 +55,18 @@ class TrainingRecord:
                 text = f"{self.salt}\0{kind}\0{value}".encode(errors="backslashreplace")
                 yield kind, hashlib.sha256(text).hexdigest()[:16]
 
+    def knows_name(self, tissue: Tissue) -> bool:
+        return dict(self._identifiers(tissue, Measured())).get("tissue") in self.hashes
+
     def overlap_flags(self, tissue: Tissue, measured: Measured) -> list[Flag]:
         hashes = set(self.hashes)
         seen = {kind for kind, value in self._identifiers(tissue, measured) if value in hashes}
         if any_alike(measured.likenesses, self.likenesses):
             seen.add("image")
-        subjects = {
-            "image": "An image or table of this tissue",
-            "patient": "This patient",
-            "group": f"This tissue's {self.group_by}",
-            "tissue": "A tissue of this name",
+        checks = {
+            "image": Check.IMAGE_IN_TRAINING,
+            "patient": Check.PATIENT_IN_TRAINING,
+            "group": Check.GROUP_IN_TRAINING,
+            "tissue": Check.TISSUE_IN_TRAINING,
         }
-        return [
-            Flag(f"{kind}_in_training", f"{subject} was in training: this is no independent test.")
-            for kind, subject in subjects.items()
-            if kind in seen
-        ]
+        return [check.flag(group=self.group_by) for kind, check in checks.items() if kind in seen]

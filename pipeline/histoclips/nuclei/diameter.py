@@ -1,6 +1,7 @@
 """The typical nuclear diameter: a network's guess, then the nuclei that are found at that scale."""
 
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,10 @@ from histoclips.arrays import weighted_median
 from histoclips.formats.pixels import is_fluorescent, resize, standard_pixels, zoomed
 from histoclips.formats.rasters import Raster
 from histoclips.nuclei.coding import coded_planes
-from histoclips.nuclei.networks import WEIGHTS, run_graph, run_network
+from histoclips.nuclei.networks import run_graph, run_network, takes_bytes
 from histoclips.nuclei.scale_check import checked_diameter, middle, spread
 from histoclips.nuclei.segment import segment_pixels
+from histoclips.nuclei.segmenters import segmenter_class
 from histoclips.slides.lighting import Look, black_fill
 from histoclips.slides.tiling import tissue_mask, typical_windows
 
@@ -40,16 +42,15 @@ def probe_window(raster: Raster, fluorescent: bool | None) -> np.ndarray:
     return raster.read(typical_windows(raster.shape, PROBE_SIDE, tissue, 1)[0])
 
 
-def guess_diameter(prepared: np.ndarray, look: Look, in_bytes: bool = True) -> Guess:
-    """Models of the earlier segmenters were given their magnification in floating point."""
+def guess_diameter(prepared: np.ndarray, look: Look, network: Path) -> Guess:
     values = prepared if prepared.ndim == 3 else prepared.astype(np.float32)
 
     def at(zoom: float) -> Guess:
         scaled = resize(values, zoomed(values.shape, zoom))
-        if in_bytes:
-            cells = run_graph(WEIGHTS / "scale-2.onnx", coded_planes(scaled, look.contrast))
+        if takes_bytes(network):
+            cells = run_graph(network, coded_planes(scaled, look.contrast))
         else:
-            cells = run_network(WEIGHTS / "scale-1.onnx", look.contrast.planes(scaled))
+            cells = run_network(network, look.contrast.planes(scaled))
         octaves, log_weights = cells.reshape(2, -1)
         weights = np.exp(2 * log_weights)
         octave, certainty = np.average([octaves, np.exp(log_weights)], axis=1, weights=weights)
@@ -61,7 +62,7 @@ def guess_diameter(prepared: np.ndarray, look: Look, in_bytes: bool = True) -> G
 
 def guess_of_window(window: np.ndarray, fluorescent: bool) -> Guess:
     look = Look.of([window], fluorescent)
-    return guess_diameter(look.prepare(window), look)
+    return guess_diameter(look.prepare(window), look, segmenter_class("learned").scale_weights)
 
 
 def typical_guess(guesses: Sequence[Guess]) -> float:

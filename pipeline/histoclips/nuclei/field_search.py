@@ -87,9 +87,7 @@ class FieldSearch:
         top, left = core.top - window.box.top, core.left - window.box.left
         own = Box(top, left, top + core.shape[0], left + core.shape[1]).slices
         hidden = None if window.hidden is None else window.hidden[own]
-        return self._grid.examine(
-            core, window.pixels[own], hidden, window.look.fluorescent, self._wanted
-        )
+        return self._grid.examine(core, window.pixels[own], hidden, window.look, self._wanted)
 
     def _tile(self, core: Box) -> _Tile:
         """With the nuclei whose box is centred in `core`."""
@@ -148,8 +146,9 @@ class FieldSearch:
             self.found.sums += [self._grid.unread(part, self._wanted) for part in parts]
 
     def _health(self) -> Health:
-        zoom, frugal = max(int(self.found.picture.zoom), 1), self.glance.segmenter.frugal
-        return sum((Health.of(probe, zoom, frugal) for probe in self.glance.probes), Health())
+        picture, segmenter = self.found.picture, self.glance.segmenter
+        zoom = max(int(picture.zoom / picture.working_zoom), 1)
+        return sum((Health.of(probe, zoom, segmenter) for probe in self.glance.probes), Health())
 
     def segment(self, cores: list[Box], reopen: Callable[[], Raster], processes: int) -> None:
         picture, done = self.found.picture, 0

@@ -7,25 +7,19 @@ from scipy import ndimage
 
 from histoclips.formats.pixels import brightest
 from histoclips.nuclei.diameter import LEAST_CERTAINTY, PROBE_SIDE, guess_diameter
+from histoclips.nuclei.segmenters.base import Segmenter
 from histoclips.nuclei.windows import Window
+from histoclips.slides.colours import is_purple
 from histoclips.slides.stain import nuclear_signal
 from histoclips.slides.tiling import tissue_mask
 
 _STRONGEST = 98  # the percentile of nuclear stain above which a pixel should lie in a nucleus
 # Beyond what any training image of the segmenter shows, or nearly so.
-_MOST_MISSED, _FEWEST_NUCLEI, _LEAST_AREA, _WRONG_SCALE = 0.85, 0.004, 400, 2.8
+_MOST_MISSED, _FEWEST_NUCLEI, _LEAST_AREA = 0.85, 0.004, 400
 # Dark, crowded nuclei are what a diagnosis rests on, so a tissue cannot spare many of them.
 _MOST_DARK, _LEAST_DARK = 0.08, 10  # a share of the tissue, and squared diameters
-_LEAST_TINT, _OPAQUE = 4, 100  # grey levels, where glass is 255
-
-
-def _is_purple(pixels: np.ndarray) -> np.ndarray:
-    """Haematoxylin and eosin both absorb green most. Black, blue and green ink do not."""
-    if pixels.ndim == 2:
-        return np.zeros(pixels.shape, bool)
-    return (
-        np.minimum(pixels[..., 0], pixels[..., 2]) >= pixels[..., 1].astype(np.int16) + _LEAST_TINT
-    )
+_BESIDE_BLEMISH = 11  # fifths of a diameter: one nucleus to either side
+_OPAQUE, _DARK = 100, 180  # grey levels, where glass is 255
 
 
 def _opaque(pixels: np.ndarray, outlined: np.ndarray) -> np.ndarray:
@@ -44,13 +38,13 @@ class Health:
     nuclei: float = 0
     octaves: float = 0  # of the nuclei's apparent size over the expected, times `certainty`
     certainty: float = 0
-    dark_tissue: float = 0  # has the colour of stain, but is opaque or was left out as a blemish
+    dark_tissue: float = 0  # has the colour of stain, but is opaque or may have passed for ink
 
     def __add__(self, other: "Health") -> "Health":
         return Health(*(mine + vars(other)[name] for name, mine in vars(self).items()))
 
     @classmethod
-    def of(cls, window: Window, zoom: int, in_bytes: bool) -> "Health":
+    def of(cls, window: Window, zoom: int, segmenter: Segmenter) -> "Health":
         step, fluorescent = max(1, round(window.diameter / 5)), window.look.fluorescent
         pixels, outlined = window.pixels[::step, ::step], window.labels[::step, ::step] > 0
         seen = (
@@ -58,14 +52,16 @@ class Health:
             if window.hidden is None
             else ~window.hidden[::step, ::step]
         )
-        signal = ndimage.uniform_filter(nuclear_signal(pixels, fluorescent) * seen, 3)
+        clear = ndimage.minimum_filter(seen, _BESIDE_BLEMISH)  # nuclei that touch one are left out
+        signal = ndimage.uniform_filter(nuclear_signal(pixels, fluorescent) * clear, 3)
         strong = signal > np.percentile(signal, _STRONGEST)
         missed = strong & ~ndimage.maximum_filter(outlined, 3)
-        too_dark = _is_purple(pixels) & (~seen | _opaque(pixels, outlined))
+        taken_for_ink = (brightest(pixels) < _DARK) & (not segmenter.knows_crush)
+        too_dark = is_purple(pixels) & np.where(seen, _opaque(pixels, outlined), taken_for_ink)
         tissue = tissue_mask(pixels, fluorescent) & seen | too_dark
         unit = (step / window.diameter) ** 2
         own = window.pixels[: PROBE_SIDE * zoom : zoom, : PROBE_SIDE * zoom : zoom]
-        guess = guess_diameter(own, window.look, in_bytes)
+        guess = guess_diameter(own, window.look, segmenter.scale_weights)
         weight = guess.certainty**2 * (guess.certainty >= LEAST_CERTAINTY)
         octaves = float(np.log2(guess.diameter * zoom / window.diameter))
         stain, lost, area = (float(each.sum() * unit) for each in (strong, missed, tissue))
@@ -88,6 +84,4 @@ class Health:
             found.append(
                 f"{share:.0%} of the tissue was too dark to outline: a fold, or crowded tumour"
             )
-        if (ratio := self.magnification) and not 1 / _WRONG_SCALE < ratio < _WRONG_SCALE:
-            found.append(f"the nuclei look {ratio:.2g} times as wide as the scale expects")
         return found

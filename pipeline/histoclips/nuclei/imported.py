@@ -1,5 +1,6 @@
 """The nuclei in a mask or a file of outlines, without the objects that are no nuclei."""
 
+import math
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -49,7 +50,8 @@ def _at_image_scale(
     if own is None and (size := pixel_size or scene.microns_per_pixel):
         own = float(_OBJECTIVES[np.abs(np.log(_OBJECTIVES * size / _MICRONS_AT_1X)).argmin()])
     if own is None:
-        reach = (np.max([shape.box[2:] for shape in shapes], axis=0) / scene.shape).max()
+        extent = np.add(scene.file_shape, scene.origin[::-1])
+        reach = (np.max([shape.box[2:] for shape in shapes], axis=0) / extent).max()
         if reach > 1.01 or (reach <= 0.5 and len(shapes) >= _FEWEST_FOR_AN_EXTENT):
             raise InputError(
                 f"{path}: HoVer-Net outlined these nuclei at a magnification of {stated:g}x (its "
@@ -62,8 +64,20 @@ def _at_image_scale(
     return shapes
 
 
+def _from_scanned_corner(shape: Shape, scene: Scene) -> Shape:
+    """Only for HoVer-Net's, since the corner has to be known in the pixels that it traced."""
+    if shape.magnification is None:
+        return shape
+    return shape.moved(*(-round(edge * shape.zoom) for edge in scene.origin))
+
+
 def _of_this_page(path: Path, shapes: list[Shape], scene: Scene) -> list[Shape]:
-    if shapes and scene.pages > 1 and all(shape.page is None for shape in shapes):
+    if (
+        shapes
+        and scene.pages > 1
+        and not scene.scenes
+        and all(shape.page is None for shape in shapes)
+    ):
         raise InputError(
             f"{path}: does not say which of its image's {scene.pages} pages each outline is on. "
             "Save each page as an image with its own outlines, or give a stack of label images."
@@ -78,7 +92,8 @@ def _nuclear_shapes(
     path: Path, raster: Raster, pixel_size: float | None, notices: list[str]
 ) -> list[tuple[Shape, Box]]:
     scene = Scene.around(raster)
-    everything = _of_this_page(path, read_shapes(path, raster.origin), scene)
+    scaled = _at_image_scale(path, read_shapes(path, raster.origin), scene, pixel_size, notices)
+    everything = _of_this_page(path, [_from_scanned_corner(s, scene) for s in scaled], scene)
     shapes = [shape for shape in everything if not shape.excluded and shape.kind != "container"]
     shapes = [shape for shape in shapes if shape.kind == "detection"] or shapes
     if others := len(everything) - len(shapes):
@@ -88,9 +103,8 @@ def _nuclear_shapes(
             f"{path.name}: its outlines run through the nuclei's edge pixels, which count."
         )
         shapes = [replace(shape, traced=True) for shape in shapes]
-    shapes = _at_image_scale(path, shapes, scene, pixel_size, notices)
     boxed = [(single, single.box) for shape in shapes for single in _single_objects(shape)]
-    height, width = raster.shape
+    height, width = raster.file_shape
     for _, box in boxed:
         if box.top >= height or box.left >= width or box.bottom <= 0 or box.right <= 0:
             raise InputError(
@@ -123,28 +137,47 @@ def check_mask(
         boxed = _nuclear_shapes(path, raster, pixel_size, notices)
         _nucleus_sized(path, [box for _, box in boxed], notices)
     else:
-        check_size(path, raster.shape, plane)
+        check_size(path, raster.file_shape, plane)
     return notices
 
 
-def read_mask(path: Path, raster: Raster, plane: int, pixel_size: float | None = None) -> Imported:
-    """`pixel_size` is the sheet's, which overrides the image's own."""
+def _resampled(nucleus: Nucleus, zooms: tuple[float, float], shape: tuple[int, int]) -> Nucleus:
+    """The new pixels whose centres it holds, with a margin. A speck keeps one."""
+    own, starts, taken = np.pad(nucleus.mask, 1), [], []
+    for axis, zoom in enumerate(zooms):
+        first, held = nucleus.box[axis], np.flatnonzero(nucleus.mask.any(axis=1 - axis))
+        stop = min(math.ceil((first + held[-1] + 1) * zoom) + MARGIN, shape[axis])
+        starts.append(min(max(math.floor((first + held[0]) * zoom) - MARGIN, 0), stop - 1))
+        centres = (np.arange(starts[-1], stop) + 0.5) / zoom
+        taken.append((centres.astype(int) - first + 1).clip(0, own.shape[axis] - 1))
+    mask = own[np.ix_(*taken)]
+    mask[mask.shape[0] // 2, mask.shape[1] // 2] |= not mask.any()
+    return nucleus._replace(mask=mask, top=starts[0], left=starts[1])
+
+
+def read_mask(
+    path: Path, raster: Raster, plane: int, pixel_size: float | None = None, zoom: float = 1
+) -> Imported:
+    """In the pixels of `raster.zoomed(zoom)`. The sheet's `pixel_size` overrides the image's."""
     imported = Imported()
     found: list[tuple[Shape, Box]] | list[tuple[int, Box]]
     if kind_of(path) in OUTLINE_SUFFIXES:
         found = _nuclear_shapes(path, raster, pixel_size, imported.notices)
     else:
-        labels, imported.merged = read_labels(path, raster.shape, plane, imported.notices)
+        labels, imported.merged = read_labels(path, raster.file_shape, plane, imported.notices)
         found = list(labelled_boxes(labels))
     sized = _nucleus_sized(path, [box for _, box in found], imported.notices)
     for (item, tight), wanted in zip(found, sized, strict=True):
         if not wanted:
             continue
-        box = tight.grown(MARGIN, raster.shape)
+        box = tight.grown(MARGIN, raster.file_shape)
         if isinstance(item, Shape):
             mask = item.contains(*np.mgrid[box.slices])
             mask[mask.shape[0] // 2, mask.shape[1] // 2] |= not mask.any()
         else:
             mask = labels[box.slices] == item
         imported.nuclei.append(Nucleus(np.empty(0), mask, box.top, box.left))
+    if (zooms := (zoom * raster.aspect, zoom)) != (1, 1):
+        shape = raster.zoomed(zoom).shape
+        imported.nuclei = [_resampled(nucleus, zooms, shape) for nucleus in imported.nuclei]
     return imported

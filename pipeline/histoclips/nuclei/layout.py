@@ -9,6 +9,18 @@ from histoclips.slides.pieces import Piece, PieceMap
 from histoclips.slides.tally import Grid, Sums
 
 _LEAST_TISSUE = 30  # squared diameters; ink on bare glass, or what regions exclude, is no piece
+_LEAST_IN_SQUARE = 1
+
+
+def _in_squares(shape: tuple[int, ...], grid: Grid, squares: np.ndarray) -> np.ndarray:
+    """On the overview: where a close look has found tissue, and not dust or a shadow."""
+    held = np.zeros([-(-extent // grid.side) for extent in grid.shape], bool)
+    held[squares["row"], squares["column"]] = squares["tissue"] >= _LEAST_IN_SQUARE
+    rows, columns = (
+        (np.arange(own) * whole // own) // grid.side
+        for own, whole in zip(shape, grid.shape, strict=True)
+    )
+    return held[np.ix_(rows, columns)]
 
 
 @dataclass(frozen=True)
@@ -35,7 +47,8 @@ class Layout:
             (round(grid.shape[0] / zoom), round(grid.shape[1] / zoom)),
         )
         middles = (np.column_stack([squares["column"], squares["row"]]) + 0.5) * grid.side
-        tissue = tissue.copy()  # sparse nuclei may be all that shows
+        tissue = tissue & _in_squares(tissue.shape, grid, squares)
+        # Sparse nuclei may be all that shows.
         columns, rows = (centres * np.divide(tissue.shape, grid.shape)[::-1]).astype(int).T
         tissue[rows.clip(max=len(tissue) - 1), columns.clip(max=tissue.shape[1] - 1)] = True
         found = PieceMap.of(tissue, shape, grid.diameter / zoom)

@@ -47,8 +47,16 @@ def _session(weights: Path, device: str) -> Any:
     return session
 
 
+def _opened(weights: Path) -> Any:
+    return _session(weights, os.environ.get(DEVICE_VARIABLE, "").lower() or "cpu")
+
+
+def takes_bytes(weights: Path) -> bool:
+    return _opened(weights).get_inputs()[0].type == "tensor(uint8)"
+
+
 def run_graph(weights: Path, values: np.ndarray) -> np.ndarray:
-    session = _session(weights, os.environ.get(DEVICE_VARIABLE, "").lower() or "cpu")
+    session = _opened(weights)
     return session.run(None, {session.get_inputs()[0].name: values[None]})[0][0]
 
 

@@ -10,6 +10,7 @@ from histoclips.nuclei.health import Health
 from histoclips.nuclei.layout import Layout
 from histoclips.nuclei.nucleus import Nucleus
 from histoclips.nuclei.segmented import Picture
+from histoclips.slides.levels import Section
 from histoclips.slides.tally import Sums
 
 
@@ -41,6 +42,7 @@ class Found:
     sums: list[Sums] = field(default_factory=list)  # by tile
     centres: list[np.ndarray] = field(default_factory=list)  # by tile: of all its nuclei
     layout: Layout | None = None  # None for a crop
+    sections: list[Section | None] = field(default_factory=list)  # by piece
 
 
 def pixel_digest(pixels: np.ndarray) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from histoclips.archives import mapped_array, read_archive, write_archive
+from histoclips.formats.rasters import Raster
 from histoclips.nuclei.nucleus import Nucleus, box_centres
 from histoclips.slides.pieces import Piece
 from histoclips.slides.squares import SQUARE
@@ -26,13 +27,27 @@ class Picture:
     on_border: int = 0
     blemished: int = 0
     searched_share: float = 1.0
-    zoom: float = 1  # a whole number, or below 1 for a reduced level of a pyramid
+    zoom: float = 1
     kind: str = ""  # colour or grey brightfield, or fluorescence
     source: int = 0  # which of the tissue's files, and which picture in it
     plane: int = 0
     blemishes: list[list[int]] = field(default_factory=list)  # rings, as x, y, x, y, ...
     gaps: list[list[int]] = field(default_factory=list)  # boxes that could not be read
     likeness: str = ""  # of a field, so that a copy that was saved again is recognised too
+    sharpness: float | None = None
+    magnification: float | None = None  # how large its nuclei look, against the scale's diameter
+    failures: list[str] = field(default_factory=list)  # signs that its segmentation has failed
+    working_zoom: float = 1  # it is brought down by this first, and keeps no finer detail
+    aspect: float = 1  # its rows for each of the file's, where the file's pixels are not square
+    stain: str = ""  # as `stain_of` says
+
+    def in_file(self, points: np.ndarray) -> np.ndarray:
+        """Its nuclei's x and y, in the pixels of its file."""
+        return points / np.array([self.zoom, self.zoom * self.aspect], points.dtype)
+
+    def worked_on(self, raster: Raster) -> Raster:
+        """The pixels in which its nuclei were found, from those of its file."""
+        return raster.zoomed(self.working_zoom).zoomed(self.zoom / self.working_zoom)
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,8 @@ _STEPS_PER_OCTAVE = 8  # so that the estimate hardly depends on which images wer
 _OTHER_MAGNIFICATION, _CLEAR_GAP = 1.75, 4.0
 _FEW, _SURE = 2, 3.0  # a field with hardly any nuclei gives a wild guess, and less certainty
 _MOST_NAMED = 30
+_AS_FINE = 0.9  # of the images are at the working resolution or finer
+_DIAMETER_AT_20X = USUAL_DIAMETER / 2
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,8 @@ class _Probe:
     window: np.ndarray
 
 
-def typical_pixel_size(sources: list[Source], settings: Segmentation, crops: bool) -> float | None:
+def _pixel_sizes(sources: list[Source], settings: Segmentation, crops: bool) -> list[float]:
+    """In order, of the images that have one."""
     sizes, reading = {}, Reading(crops, settings.channel)
     for source in sources:
         # The tissue's own job reports an unreadable file.
@@ -57,7 +60,32 @@ def typical_pixel_size(sources: list[Source], settings: Segmentation, crops: boo
             "the others' size as segmentation.microns_per_pixel, or in the sheet's "
             "microns_per_pixel column."
         )
-    return known[len(known) // 2] if known else None
+    return known
+
+
+def typical_pixel_size(sources: list[Source], settings: Segmentation, crops: bool) -> float | None:
+    return _middle(_pixel_sizes(sources, settings, crops))
+
+
+def _middle(sizes: list[float]) -> float | None:
+    return sizes[len(sizes) // 2] if sizes else None
+
+
+def _working_size(
+    sizes: list[float], scale: Scale, settings: Segmentation, imported: bool
+) -> float | None:
+    """The finest pixel size that nearly every image can give, and that other scanners can too."""
+    if scale.microns_per_pixel is None:
+        if settings.working_microns_per_pixel:
+            raise InputError(
+                "segmentation.working_microns_per_pixel is set, but the images state no pixel "
+                "size. Give it as segmentation.microns_per_pixel, or in the sheet."
+            )
+        return None
+    common = float(np.quantile(sizes, _AS_FINE, method="higher"))
+    if not (scale.fluorescent or imported):  # their fine detail was asked for
+        common = max(common, scale.microns_per_pixel * scale.nucleus_diameter / _DIAMETER_AT_20X)
+    return settings.working_microns_per_pixel or round(common, 4)
 
 
 def _read_probes(sources: list[Source], reading: Reading) -> list[_Probe]:
@@ -156,19 +184,23 @@ def survey_scale(sources: list[Source], settings: Segmentation, *, crops: bool) 
     """`sources` are in an order in which any first few stand for the whole cohort."""
     fluorescent = {"brightfield": False, "fluorescence": True}.get(settings.illumination)
     reading = Reading(crops, settings.channel, fluorescent, settings.white_level)
-    size = typical_pixel_size(sources, settings, crops)
+    sizes = _pixel_sizes(sources, settings, crops)
+    size = _middle(sizes)
     probes = _read_probes(sources, reading)
     if fluorescent is None:
         fluorescent = _mostly_fluorescent(probes, crops)
     # Brightfield shows its own white. Fluorescence must be on one scale, or brightness is lost.
     white = settings.white_level or (_white_level(probes, reading) if fluorescent else None)
-    scale = Scale(
-        size, USUAL_DIAMETER, _FIELD_CANVAS, 1, segmenter_name(settings.method), fluorescent, white
-    )
+    segmenter = segmenter_name(settings.method, crops)
+    scale = Scale(size, USUAL_DIAMETER, _FIELD_CANVAS, 1, segmenter, fluorescent, white)
     scale, diameter = replace(scale, samples_everywhere=True), settings.nucleus_diameter
     if diameter is None and size and not crops:
         diameter = NUCLEUS_MICRONS / size
     elif diameter is None and probes:
         measured = _crop_diameter(probes, scale) if crops else _field_diameter(probes, fluorescent)
         diameter = measured and _rounded(measured)
-    return _with_canvas(replace(scale, nucleus_diameter=diameter or USUAL_DIAMETER), probes * crops)
+    scale = replace(scale, nucleus_diameter=diameter or USUAL_DIAMETER)
+    if not crops:
+        working = _working_size(sizes, scale, settings, any(source.mask for source in sources))
+        scale = replace(scale, working_microns_per_pixel=working)
+    return _with_canvas(scale, probes * crops)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from histoclips.cohort.config import Segmentation
 from histoclips.cohort.tissues import Source
 from histoclips.errors import InputError, note_skipped
 from histoclips.formats.images.reading import open_rasters
-from histoclips.formats.outlines.reading import read_shapes
+from histoclips.formats.outlines.reading import shapes_on
 from histoclips.formats.outlines.regions import Regions
 from histoclips.formats.outlines.shapes import Shape
 from histoclips.formats.pixels import overview_jpeg
@@ -29,11 +29,13 @@ from histoclips.nuclei.segmented import AllNuclei, Picture, Segmented
 from histoclips.nuclei.segmenters import segmenter_class
 from histoclips.nuclei.tracing import outlines
 from histoclips.nuclei.windows import Describe
+from histoclips.slides.colours import H_AND_E
+from histoclips.slides.levels import repeats, sections_of
 from histoclips.slides.likeness import likeness
 from histoclips.slides.scale import Scale
 from histoclips.slides.sharpness import detail_energy
 from histoclips.slides.tally import Grid
-from histoclips.slides.tiling import fullest_window, tissue_tiles
+from histoclips.slides.tiling import fullest_window, tissue_tiles, without_dust
 
 _OVERVIEWS = 12
 _FOCUS_TILES, _FOCUS_PARTS = 8, 3  # of a large tile, a window of a third of its side is enough
@@ -47,7 +49,7 @@ def _on_level(boxes: list[Box], zoom: float, level: Raster) -> list[Box]:
 
 def _named_cores(source: Source, raster: Raster) -> list[Shape]:
     """Those of QuPath's TMA grid, if the regions' file holds one."""
-    shapes = read_shapes(source.regions, raster.origin) if source.regions else []
+    shapes = shapes_on(source.regions, raster) if source.regions else []
     return [s for s in shapes if s.kind == "container" and s.name and not s.name.startswith("Tile")]
 
 
@@ -59,6 +61,20 @@ def _placed(found: Found, image: int, first_piece: int) -> Iterator[tuple[float,
         pieces = first_piece + found.layout.pieces_at(box_centres([n for _, n in entries]))
     for (rank, nucleus), piece in zip(entries, pieces.tolist(), strict=True):
         yield rank, nucleus._replace(image=image, piece=piece)
+
+
+def _sharpness(energy: np.ndarray) -> float:
+    return float(np.sqrt(energy[0] / energy[1])) if energy[1] > 0 else 1.0
+
+
+def _with_own_measures(found: Found) -> Picture:
+    """In the tissue's averages, one bad image among many good ones would not show."""
+    return replace(
+        found.picture,
+        sharpness=_sharpness(found.energy),
+        magnification=found.health.magnification,
+        failures=found.health.failures(),
+    )
 
 
 @dataclass(frozen=True)
@@ -74,7 +90,7 @@ class TissueSegmenter:
     def segment(self, sources: list[Source]) -> Segmented:
         result, energy, health = Segmented(), np.zeros(2), Health()
         sample, roll = self._new_sample(0), Roll(self.settings.max_nuclei, self.measure)
-        squares, places, pieces = [result.squares], [], []
+        squares, places, pieces, sections = [result.squares], [], [], []
         for number, source in enumerate(sources):
             before = roll.count
             try:
@@ -86,11 +102,12 @@ class TissueSegmenter:
                 continue
             for found in finds:
                 index, first_piece = len(result.pictures), len(result.pieces)
-                result.pictures.append(found.picture)
+                result.pictures.append(_with_own_measures(found))
                 sample.merge(_placed(found, index, first_piece))
                 if layout := found.layout:
                     own_pieces, own_squares = layout.in_tissue(index, first_piece)
                     result.pieces += own_pieces
+                    sections += found.sections
                     squares.append(own_squares)
                     places.append(np.insert(layout.centres, 0, index, axis=1))
                     pieces.append(first_piece + layout.pieces_at(layout.centres))
@@ -99,6 +116,8 @@ class TissueSegmenter:
                 self._note_doubts(result, source, found)
                 if found.overview is not None and len(result.overviews) < _OVERVIEWS:
                     result.overviews[index] = overview_jpeg(found.overview)
+        for later, earlier in repeats(sections).items():
+            result.pieces[later] = replace(result.pieces[later], repeat_of=earlier)
         kept = (nucleus for _, nucleus in sample.entries)
         result.nuclei = sorted(kept, key=lambda n: (n.image, n.top, n.left))
         result.squares = np.concatenate(squares)
@@ -107,7 +126,7 @@ class TissueSegmenter:
         result.outlines = outlines(result.nuclei)
         result.magnification, result.failures = health.magnification, health.failures()
         if result.pictures:
-            result.sharpness = float(np.sqrt(energy[0] / energy[1])) if energy[1] > 0 else 1.0
+            result.sharpness = _sharpness(energy)
         return result
 
     def _note_doubts(self, result: Segmented, source: Source, found: Found) -> None:
@@ -174,35 +193,48 @@ class TissueSegmenter:
         found.energy = detail_energy(pixels, diameter)
         found.sample.add(nuclei)
 
+    def _choose_zoom(
+        self, picture: Picture, raster: Raster, diameter: float, outlined: bool
+    ) -> None:
+        kind, picture.aspect = segmenter_class(self.scale.segmenter), raster.aspect
+        if self.scale.working_microns_per_pixel:
+            picture.zoom = picture.working_zoom = self.scale.working_zoom(picture.microns_per_pixel)
+            picture.zoom *= kind.enlargement(diameter * picture.zoom) if outlined else 1
+        elif outlined:
+            picture.zoom = kind.zoom(raster, diameter)
+            picture.working_zoom = min(picture.zoom, 1)
+
     def _field(
         self, source: Source, raster: Raster, diameter: float, found: Found, roll: Roll
     ) -> None:
         picture, kind = found.picture, segmenter_class(self.scale.segmenter)
         regions = Regions.read(source.regions, raster, source.region_name)
         found.notices += regions.notices
-        imported = None
+        self._choose_zoom(picture, raster, diameter, outlined=not source.mask)
+        zoom, imported = picture.zoom, None
         if source.mask:
-            imported = read_mask(source.mask, raster, picture.plane, source.microns_per_pixel)
+            imported = read_mask(source.mask, raster, picture.plane, source.microns_per_pixel, zoom)
         overview = raster.overview()
         kind.check_stains(source.path, overview, self.scale)
-        if imported is None:
-            picture.zoom = kind.zoom(raster, diameter)
-        zoom = picture.zoom
-        enlarged = raster.enlarged(zoom)
+        enlarged = picture.worked_on(raster)
         glance = Glance.at(enlarged, overview, self.scale, diameter * zoom)
         look = glance.segmenter.look
         picture.shape, picture.digest = enlarged.shape, pixel_digest(overview)
-        picture.method, picture.kind = glance.segmenter.method, look.kind
+        picture.method, picture.kind, picture.stain = glance.segmenter.method, look.kind, look.stain
         found.overview, picture.likeness = overview, likeness(overview)
 
         side, overlap = kind.tile_geometry(diameter)
         side = self.tile or side
         # Sparse fluorescent nuclei can fall between the overview's pixels.
         margin = overlap // 2 if kind.frugal and not look.fluorescent else None
-        cores = regions.touching(tissue_tiles(raster.shape, side, glance.tissue, margin))
+        tissue = glance.tissue
+        if self.scale.working_microns_per_pixel and look.stain == H_AND_E:
+            on_overview = diameter * len(overview) / raster.shape[0]
+            tissue = without_dust(tissue, look.prepare(overview), on_overview)
+        cores = regions.touching(tissue_tiles(raster.shape, side, tissue, margin))
         cores = [cores[k] for k in found.sample.rng.permutation(len(cores))]
-        stored = min(zoom, 1)  # focus is judged on the file's own pixels
-        level = raster.enlarged(stored)
+        stored = picture.working_zoom  # focus is judged before any enlargement
+        level = raster.zoomed(stored)
         for core in cores[:_FOCUS_TILES]:
             if kind.frugal and len(cores) > 1:
                 core = fullest_window(core, raster.shape, glance.tissue, side // _FOCUS_PARTS)
@@ -224,7 +256,7 @@ class TissueSegmenter:
         in_worker = ExitStack()  # a worker's file stays open for as long as it lives
 
         def reopen() -> Raster:
-            return in_worker.enter_context(self._open(source))[picture.plane].enlarged(zoom)
+            return picture.worked_on(in_worker.enter_context(self._open(source))[picture.plane])
 
         if imported is None:
             search.segment(_on_level(cores, zoom, enlarged), reopen, self.processes)
@@ -238,3 +270,4 @@ class TissueSegmenter:
         )
         named = _named_cores(source, raster)
         found.layout = Layout.of(grid, zoom, glance.tissue, found.sums, centres, named)
+        found.sections = sections_of(overview, found.layout.map, found.layout.pieces)

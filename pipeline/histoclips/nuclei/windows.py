@@ -8,6 +8,7 @@ import numpy as np
 from histoclips.formats.labels import keep_labels
 from histoclips.formats.rasters import Box
 from histoclips.nuclei.segmenters.base import Segmenter
+from histoclips.slides.colours import H_AND_E, ink_film
 from histoclips.slides.lighting import Look
 
 
@@ -46,8 +47,10 @@ def segmented_window(segmenter: Segmenter, box: Box, raw: np.ndarray) -> Window:
         pixels = pixels.copy()
         pixels[fill] = np.iinfo(pixels.dtype).max
     labels, hidden = segmenter.outline(pixels)
-    if filled:
-        hidden = fill if hidden is None else hidden | fill
+    film = ink_film(pixels, segmenter.diameter) if look.stain == H_AND_E else None
+    for more in (fill if filled else None, film):
+        if more is not None:
+            hidden = more if hidden is None else hidden | more
     window = Window(box, pixels, labels, hidden, look, segmenter.diameter, int(labels.max()))
     if hidden is None:
         return window

@@ -1,5 +1,6 @@
 """Working on a picture's tiles in several processes, with the results in their order."""
 
+import ctypes
 import multiprocessing
 import os
 import threading
@@ -14,8 +15,17 @@ from typing import Any, TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _AHEAD = 2  # tiles for each process; more would only fill the memory
+# The C library's numbers for M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, and their values in bytes.
+_MALLOC_LIMITS = {-1: 256 << 20, -3: 32 << 20}
 
 _work: list[Callable[[Any], Any]] = []  # in a worker: what it does
+
+
+def _reuse_freed_memory() -> None:
+    """Else each tile's arrays are fetched anew from the system, which takes a sixth of the time."""
+    with suppress(AttributeError, OSError, TypeError):  # only glibc has this
+        for option, value in _MALLOC_LIMITS.items():
+            ctypes.CDLL(None).mallopt(option, value)
 
 
 def _begin(prepare: Callable[[], Callable[[Any], Any]], parent: int) -> None:
@@ -43,6 +53,8 @@ def in_order(
     If a worker dies, the rest is done in this process, where a crash is traced to its file.
     """
     done = 0
+    if len(items) > 1:
+        _reuse_freed_memory()
     if (processes := min(processes, len(items))) > 1:
         pool = ProcessPoolExecutor(
             processes, multiprocessing.get_context("fork"), _begin, (prepare, os.getpid())

@@ -33,7 +33,8 @@ def paper_figure(
     classes: list[str],
     one_unit: bool,
     synthetic: bool,
-) -> Figure:
+) -> tuple[Figure, list[dict[str, Any]]]:
+    """With the points that it draws."""
     if not one_unit:  # principal components share a unit; named features do not
         scaling = Scaling.fit(everything)
         everything, training, test = (
@@ -42,6 +43,7 @@ def paper_figure(
     figure, panels = new_figure(8, 7, 2, 2)
     _, *nuclei = _first_two_components(np.vstack(everything.arrays), *everything.arrays)
     summaries = _first_two_components(SummarySVM.summarise(training), SummarySVM.summarise(test))
+    drawn = []
     for k, side in enumerate(codes):
         order = int((codes[:k] == side).sum())
         style: dict[str, Any] = {
@@ -53,6 +55,12 @@ def paper_figure(
         panels[0].scatter(x, y, s=10, alpha=0.6, label=label, **style)
         for axes, points in zip(panels[1:], (*summaries, summaries[1]), strict=True):
             axes.scatter(points[k, 0], points[k, 1], s=40, **style)
+        own = {"nuclei": nuclei[k][:300], "training": summaries[0][[k]], "test": summaries[1][[k]]}
+        drawn += [
+            {"points": kind, "tissue": k + 1, "label": classes[side], "first": x, "second": y}
+            for kind, points in own.items()
+            for x, y in points
+        ]
     reach = 1.1 * np.abs(np.vstack(summaries)).max(axis=0) + 1e-9
     for axes in panels[1:3]:
         axes.set(xlim=(-reach[0], reach[0]), ylim=(-reach[1], reach[1]))
@@ -61,4 +69,4 @@ def paper_figure(
     panels[0].legend()
     if synthetic:
         figure.suptitle("Synthetic data")
-    return figure
+    return figure, drawn

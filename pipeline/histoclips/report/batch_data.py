@@ -8,12 +8,11 @@ from histoclips.errors import listing
 from histoclips.model.frozen import FrozenModel, current_versions
 from histoclips.report.cohort_warnings import (
     Tissues,
-    group_of,
 )
 from histoclips.report.index_data import common_result
-from histoclips.report.predictions import label_probabilities
-from histoclips.report.results import CohortResult, Drift, Figures, TissueResult
+from histoclips.report.results import CohortResult, Drift, Figures, ListedTissue, TissueResult
 from histoclips.report.wording import Glossary
+from histoclips.slides.scale import Scale
 
 _MEASURE_WORDS = {"sharpness": "image sharpness", "diameter": "nuclear size"} | {
     colour: f"staining ({colour} density)" for colour in ("red", "green", "blue")
@@ -50,25 +49,39 @@ def _drift(tissues: Tissues, model: FrozenModel) -> list[Drift]:
 
 
 def _validation(tissues: Tissues, model: FrozenModel) -> Figures | None:
-    classes = model.caller.classes
-    scored = [t for t in tissues if t.label in classes and t.probability is not None]
-    if not scored:
+    if not any(t.label in model.caller.classes and t.probability is not None for t in tissues):
         return None
-    import pandas as pd
+    from histoclips.report.validation import evaluated_batch  # it loads pandas
 
-    from histoclips.evaluation import metrics
+    figures = evaluated_batch(tissues, model).figures()
+    return figures | {"labelled": figures["scored"]}  # the first release's name for `scored`
 
-    table = pd.DataFrame([vars(t) | label_probabilities(t) for t in scored]).assign(
-        method="final", repeat=1
-    )
-    groups = {tissue.tissue: group_of(tissue, model) for tissue in scored}
-    return metrics.curves(table, classes) | {
-        "summary": metrics.summarise(table, groups, classes),
-        "by_class": metrics.by_class(table, groups, classes),
-        "labelled": len(scored),  # the first release's name for `scored`
-        "scored": len(scored),
-        "left_out": sum(tissue.label in classes for tissue in tissues) - len(scored),
-    }
+
+def _worst_first(tissues: Tissues, model: FrozenModel) -> Tissues:
+    """One that could not be scored may be anything, so it comes before those that look mild."""
+    severity = model.caller.severity
+    assert severity.worst is not None
+    worst = severity.classes.index(severity.worst)
+
+    def concern(tissue: TissueResult) -> tuple[float, bool, float]:
+        if tissue.probabilities is None:
+            return 0.5, True, 0
+        rank = severity.rank(tissue.predicted)
+        return rank, rank == 0 and tissue.call != tissue.predicted, tissue.probabilities[worst]
+
+    return sorted(tissues, key=concern, reverse=True)
+
+
+def _pixel_words(tissues: Tissues, scale: Scale) -> str:
+    """The batch's own pixel size, beside the model's."""
+    sizes = [size for tissue in tissues for size in tissue.pixel_sizes]
+    known = sorted(filter(None, sizes))
+    ends = " to ".join(dict.fromkeys(f"{size:.3g}" for size in known[:1] + known[-1:]))
+    said = f"The images are at {ends} µm per pixel" if known else "The images state no pixel size"
+    if known and len(known) < len(sizes):
+        said += f", but {len(sizes) - len(known)} of {len(sizes)} state none"
+    own = f"{scale.microns_per_pixel:.3g} µm" if scale.microns_per_pixel else "an unknown size"
+    return f"{said}. The model was trained at {own}."
 
 
 def batch_result(
@@ -94,5 +107,8 @@ def batch_result(
             f"{model.versions['segmenter']}; this run used "
             f"{now['histoclips']} and {now['segmenter']}."
         )
+    if model.caller.severity.worst:
+        result.tissues = [ListedTissue.of(tissue) for tissue in _worst_first(tissues, model)]
+    result.images = _pixel_words(tissues, model.scale) if model.scale else None
     performance = _validation(tissues, model)
     return replace(result, title=f"Batch {name}", batch=name, drift=drift, performance=performance)

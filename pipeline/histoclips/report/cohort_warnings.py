@@ -1,10 +1,12 @@
 """What a reader of a cohort's or a batch's figures must know first."""
 
 from collections import Counter
+from pathlib import Path
 
-from histoclips.calling.assessment import NOT_EVALUABLE
 from histoclips.classifiers.calibration import sets_needed
 from histoclips.cohort.config import Config
+from histoclips.cohort.paths import OUTLINE_SUFFIXES, kind_of
+from histoclips.decision.patients import NOT_EVALUABLE
 from histoclips.errors import listing
 from histoclips.evaluation import confounding
 from histoclips.model.frozen import FrozenModel
@@ -48,6 +50,13 @@ def _traits(tissue: TissueResult) -> dict[str, str]:
     return tissue.columns | dict(zip(confounding.MEASURED_TRAITS, map(str, values), strict=True))
 
 
+def _measured_parts(tissue: TissueResult) -> list[str]:
+    """Its images' digests. Different regions of one slide are no copies, and differ in nuclei."""
+    if not any(kind_of(Path(file["name"])) in OUTLINE_SUFFIXES for file in tissue.files):
+        return tissue.digests
+    return [f"{digest} {tissue.n_found}" for digest in dict.fromkeys(tissue.digests)]
+
+
 def _level_warnings(tissues: Tissues, level: float) -> list[str]:
     warnings = []
     if unsupported := sum(not tissue.level_supported for tissue in tissues):
@@ -76,11 +85,12 @@ def _mismatch_warnings(tissues: Tissues) -> list[str]:
 
 def cohort_warnings(tissues: Tissues, model: FrozenModel, config: Config) -> list[str]:
     labelled = [t for t in tissues if t.label in model.caller.classes and t.n_nuclei]
-    warnings = confounding.duplicate_warnings({tissue.tissue: tissue.digests for tissue in tissues})
+    warnings = confounding.duplicate_warnings({t.tissue: _measured_parts(t) for t in tissues})
     warnings += confounding.confounding_warnings(
         [_traits(tissue) for tissue in labelled],
         [tissue.label for tissue in labelled],
         [group_of(tissue, model) for tissue in labelled],
+        trained=all(tissue.batch is None for tissue in tissues),
     )
     warnings += _mismatch_warnings(tissues) + _level_warnings(tissues, config.calls.error_level)
     if config.evaluation.protocol == "paper":

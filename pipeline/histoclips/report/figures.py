@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from itertools import cycle
 from typing import Any
 
 import matplotlib
@@ -92,4 +93,61 @@ def coefficient_figure(names: list[str], weights: np.ndarray) -> Figure:
     axes.set_yticks(range(len(labels) + 1), ["(mean)", *labels], fontsize=6.5)
     axes.axhline(0.5, color="grey", linewidth=0.5)
     figure.colorbar(image, shrink=0.5, label="Weight")
+    return figure
+
+
+def evidence_figure(courses: dict[str, np.ndarray]) -> Figure:
+    """A sequential test of each model. It raises an alarm at 1."""
+    figure, (axes,) = new_figure(4.6, 3.1)
+    for colour, (model, course) in zip(cycle(PALETTE), courses.items()):
+        axes.plot(np.arange(len(course)) + 1, np.log10(course), color=colour, label=model)
+    axes.axhline(0, color=_INK, linestyle="--", linewidth=0.8)
+    axes.set(xlabel="Patients", ylabel="Evidence (log₁₀)")
+    axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    axes.legend(fontsize=7)
+    return figure
+
+
+def confusion_figure(counts: list[list[float]], labels: list[str], calls: list[str]) -> Figure:
+    """Tissues by label and call, shaded by their share of the label."""
+    table = np.array(counts)
+    shares = table / table.sum(axis=1, keepdims=True).clip(1e-9)
+    figure, (axes,) = new_figure(2.2 + 0.6 * len(calls), 1.8 + 0.5 * len(labels))
+    axes.pcolormesh(shares, cmap="Blues", vmin=0, vmax=1.6)
+    for (row, column), count in np.ndenumerate(table):
+        axes.text(column + 0.5, row + 0.5, f"{round(count, 1):g}", ha="center", va="center")
+    names = [call[:24] for call in calls]
+    axes.set_xticks(np.arange(len(calls)) + 0.5, names, rotation=35, ha="right")
+    axes.set_yticks(np.arange(len(labels)) + 0.5, names[: len(labels)])
+    axes.set(xlabel="Call", ylabel="Label", ylim=(len(labels), 0))
+    return figure
+
+
+def _bars(points: list[dict[str, Any]], key: str) -> tuple[np.ndarray, np.ndarray]:
+    """The values, and their distances from the ends of their intervals."""
+    low, values, high = (np.array([p[key + end] for p in points]) for end in ("_low", "", "_high"))
+    return values, np.abs([values - low, high - values])
+
+
+def interval_figure(points: list[dict[str, Any]], key: str, axis: str, reference: float) -> Figure:
+    """A named row for each point."""
+    figure, (axes,) = new_figure(5.6, 1 + 0.27 * len(points))
+    values, errors = _bars(points, key)
+    axes.errorbar(values, range(len(points)), xerr=errors, fmt="o", color=_INK, markersize=4)
+    axes.axvline(reference, color="grey", linestyle=":")
+    axes.set_yticks(range(len(points)), [point["name"][:36] for point in points])
+    axes.set(xlabel=axis, ylim=(len(points) - 0.5, -0.5))
+    return figure
+
+
+def learning_figure(points: list[dict[str, Any]]) -> Figure:
+    figure, (axes,) = new_figure(3.6, 3.1)
+    patients = np.array([point["patients"] for point in points])
+    for k, (key, name) in enumerate((("accuracy", "Accuracy"), ("called", "Share called"))):
+        beside = patients + k * 0.01 * patients.max()  # or one's bars would hide the other's
+        axes.errorbar(
+            beside, *_bars(points, key), fmt=("o-", "s--")[k], color=PALETTE[k], label=name
+        )
+    axes.set(xlabel="Training patients", ylim=(-0.04, 1.04))
+    figure.legend(fontsize=8, loc="outside lower center", ncols=2)
     return figure

@@ -1,58 +1,40 @@
 """The views and galleries of a tissue's page, for fields, crops or a table."""
 
-from dataclasses import dataclass, field, replace
-from itertools import chain
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from histoclips.arrays import rows_by_value
-from histoclips.features.measured import PLACES
 from histoclips.formats.rasters import Box
 from histoclips.report import pictures
 from histoclips.report.case import Case
-from histoclips.report.extent import Extent
-from histoclips.report.gallery_squares import (
-    NUCLEI,
-    NUCLEUS_DIAMETERS,
-    REGION_DIAMETERS,
-    Picture,
-    Spots,
-    nucleus_galleries,
-    region_galleries,
-)
 from histoclips.report.html import PALETTE
-from histoclips.report.marks import mark_view
+from histoclips.report.marks import mark_places, mark_unjudged
 from histoclips.report.results import Evidence, TissueResult
-from histoclips.report.tile_evidence import telling_tiles
+from histoclips.report.verdict import place_words
 from histoclips.report.views import Legend, View, Viewer, dots_view, score_map
 
 _MOST_VIEWS, _VIEW_BYTES = 6, 800_000
-_MOST_PLACES, _MOST_PLACE_VIEWS = 40, 10  # a slide's page then stays under 10 MB
-_PLACE_DIAMETERS = 24
+_MOST_PLACES, _MOST_PLACE_VIEWS = 26, 10  # a slide's page then stays under 10 MB
+PLACE_DIAMETERS = 24  # the side of a place's picture
 _LEAST_LIMIT = 3.0  # log-odds; a weak model's map stays pale
+
+
+@dataclass(frozen=True)
+class CloseUp:
+    """A square of a view."""
+
+    name: str
+    caption: str
+    view: str
+    box: Box
 
 
 @dataclass
 class Pictured:
     views: list[View] = field(default_factory=list)
-    regions: dict[str, list[Picture]] = field(default_factory=dict)
-    nuclei: dict[str, list[Picture]] = field(default_factory=dict)
-    sides: list[str] = field(default_factory=list)  # of a region's picture and of a nucleus's
-    places: list[Picture] = field(default_factory=list)
-    tiles: dict[str, list[Picture]] = field(default_factory=dict)
-    numbered: str = ""  # the label that the numbered regions are most like
-
-
-def _titles(labels: list[str] | None, ordered: bool) -> list[str]:
-    assert labels
-    first, second = labels
-    if not ordered:
-        return [f"Most like {second}", f"Most like {first}", "Typical of this tissue"]
-    return [
-        f"Most suspicious: most like {second}",
-        f"Most reassuring: most like {first}",
-        "Typical of this tissue",
-    ]
+    places: list[CloseUp] = field(default_factory=list)
+    tiles: list[CloseUp] = field(default_factory=list)  # an encoder's most telling
 
 
 def legend_of(result: TissueResult) -> Legend:
@@ -65,40 +47,18 @@ def legend_of(result: TissueResult) -> Legend:
     )
 
 
-def map_legend(case: Case, result: TissueResult) -> Legend:
-    if not case.maps_windows:
+def map_legend(result: TissueResult) -> Legend:
+    if not (result.evidence and result.evidence.overlay.of_windows):
         return legend_of(result)
-    order = case.caller.severity.order
+    order = result.severity
     ends = [PALETTE[result.classes.index(label) % len(PALETTE)] for label in (order[0], order[-1])]
     return Legend(ends if ends[0] != ends[1] else list(PALETTE[:2]), _LEAST_LIMIT)
 
 
 def _crop_pictures(viewer: Viewer, result: TissueResult, evidence: Evidence) -> Pictured:
-    rows, pulls = evidence.nuclei.rows, evidence.nuclei.pull
-    order = np.argsort(pulls, kind="stable")
-    typical = np.argsort(evidence.nuclei.distance_from_typical)
-    chosen = [
-        order[::-1][: min(NUCLEI, (pulls > 0).sum())],
-        order[: min(NUCLEI, (pulls < 0).sum())],
-        typical[:NUCLEI],
-    ]
-    shown = np.unique(rows[np.concatenate(chosen)]).tolist()
-    thumbnails = pictures.thumbnails([viewer.segmented.nuclei[row] for row in shown])
-    images = dict(zip(shown, thumbnails, strict=True))
-    galleries = (
-        [Picture(f"#{row + 1}", image=images[row]) for row in rows[own].tolist()] for own in chosen
-    )
-    sheet = viewer.contact_sheet(
-        dict(
-            zip(rows.tolist(), pictures.pull_colours(pulls, legend_of(result).colours), strict=True)
-        )
-    )
-    return Pictured(
-        [sheet],
-        nuclei=dict(
-            zip(_titles(result.contrast, len(result.classes) == 2), galleries, strict=True)
-        ),
-    )
+    colours = pictures.pull_colours(evidence.nuclei.pull, legend_of(result).colours)
+    by_row = dict(zip(evidence.nuclei.rows.tolist(), colours, strict=True))
+    return Pictured([viewer.contact_sheet(by_row)])
 
 
 def _shown_pictures(viewer: Viewer, first: list[int], ranked: list[int]) -> list[int]:
@@ -113,131 +73,87 @@ def _shown_pictures(viewer: Viewer, first: list[int], ranked: list[int]) -> list
     return shown
 
 
-def _map_points(extent: Extent, evidence: Evidence) -> tuple[np.ndarray, np.ndarray]:
-    """Places and their scores: of every nucleus, where the search has scored them all."""
-    case = extent.case
-    if case.maps_windows and (scan := case.assessment.scan):
-        covered = scan.windows.covered()
-        return scan.census.places[covered], extent.local[covered, 0]
-    assert evidence.nuclei.local_score is not None
-    return case.measured.array(PLACES)[evidence.nuclei.rows], evidence.nuclei.local_score
+def mapped_view(viewer: Viewer, index: int, result: TissueResult) -> View:
+    """One image, with all that its tissue's result says of it."""
+    if (evidence := result.evidence) is None:
+        return viewer.view(index, set())
+    view, overlay = viewer.view(index, set((evidence.left_out - 1).tolist())), evidence.overlay
+    view.foci = [each.box for each in evidence.regions if each.unlike and each.image == index]
+    mark_places(view, index, viewer.segmented, result)
+    mark_unjudged(view, index, overlay.unjudged)
+    if (own := overlay.places[:, 0] == index).any():
+        view.map = score_map(overlay.places[own, 1:], overlay.scores[own], view, map_legend(result))
+    return view
 
 
-def _mapped_views(
-    extent: Extent, viewer: Viewer, result: TissueResult, evidence: Evidence
-) -> dict[int, View]:
-    """By image, the most telling first."""
-    places, local = _map_points(extent, evidence)
-    images, foci = places[:, 0].astype(int), [each for each in evidence.regions if each.unlike]
-    ends = [local.argmax(), local.argmin()]
-    if (result.score or 0) <= 0 and len(result.classes) > 2 and not extent.case.maps_windows:
+def _telling_images(viewer: Viewer, result: TissueResult, evidence: Evidence) -> list[int]:
+    """The most telling first."""
+    overlay, foci = evidence.overlay, [each for each in evidence.regions if each.unlike]
+    ends = [overlay.scores.argmax(), overlay.scores.argmin()]
+    if (result.score or 0) <= 0 and len(result.classes) > 2 and not overlay.of_windows:
         ends.reverse()
     first = [place.image for place in evidence.places] + [focus.image for focus in foci[:1]]
-    left_out = set((evidence.left_out - 1).tolist())
-    shown = _shown_pictures(viewer, first, images[ends].tolist())
-    views = {index: viewer.view(index, left_out) for index in shown}
-    for index, view in views.items():
-        view.foci = [focus.box for focus in foci if focus.image == index]
-        mark_view(view, index, extent.case, evidence.places)
-        if (own := images == index).any():
-            view.map = score_map(places[own, 1:], local[own], view, map_legend(extent.case, result))
-    return views
+    ranked = overlay.places[ends, 0].astype(int).tolist() + [tile.image for tile in evidence.tiles]
+    return _shown_pictures(viewer, first, ranked)
 
 
-def _square(view: View, x: float, y: float, side: int) -> Box:
-    left = int(np.clip(x - side / 2, 0, view.width - side))
-    top = int(np.clip(y - side / 2, 0, view.height - side))
-    return Box(top, left, top + side, left + side)
+def square_at(shape: tuple[int, int], x: float, y: float, side: float) -> Box:
+    """It is moved inside the picture where it would reach over the edge."""
+    length = min(round(side), *shape)
+    left = int(np.clip(x - length / 2, 0, shape[1] - length))
+    top = int(np.clip(y - length / 2, 0, shape[0] - length))
+    return Box(top, left, top + length, left + length)
 
 
-def _place_gallery(viewer: Viewer, views: dict[int, View], evidence: Evidence) -> list[Picture]:
+def _place_gallery(viewer: Viewer, views: dict[int, View], evidence: Evidence) -> list[CloseUp]:
     gallery = []
     for place in [each for each in evidence.places if each.image in views][:_MOST_PLACES]:
-        view, zoom = views[place.image], viewer.segmented.pictures[place.image].zoom
-        side = min(round(_PLACE_DIAMETERS * view.diameter), view.width, view.height)
-        size = f"{place.length_mm:.2g} mm" if place.length_mm else f"{place.nuclei:,} nuclei"
-        caption = f"{place.name} · like {place.like} · piece {place.piece} · {size}"
-        gallery.append(
-            Picture(caption, view.id, _square(view, place.x * zoom, place.y * zoom, side))
-        )
+        view = views[place.image]
+        x, y = pictures.zooms(viewer.segmented.pictures[place.image]) * (place.x, place.y)
+        box = square_at((view.height, view.width), x, y, PLACE_DIAMETERS * view.diameter)
+        gallery.append(CloseUp(place.name, place_words(place), view.id, box))
     return gallery
 
 
-def _tile_galleries(case: Case, views: dict[int, View]) -> list[list[Picture]]:
-    """Toward the second label, and toward the first."""
-    assert case.assessment.prediction is not None
-    galleries: list[list[Picture]] = [[], []]
-    for tile in telling_tiles(case, case.assessment.prediction, views):
-        view = views[tile.image]
-        side = min(round(tile.side), view.width, view.height)
-        caption = f"{tile.pull:+.1f}".replace("-", "−") + f" · {view.title}" * (len(views) > 1)
-        galleries[tile.pull < 0].append(
-            Picture(caption, view.id, _square(view, tile.x, tile.y, side))
-        )
-    return galleries
+def _tile_gallery(evidence: Evidence, views: dict[int, View], labels: list[str]) -> list[CloseUp]:
+    gallery = []
+    for number, tile in enumerate((each for each in evidence.tiles if each.image in views), 1):
+        view, caption = views[tile.image], f"like {labels[tile.pull > 0]}, {tile.pull:+.1f}"
+        box = square_at((view.height, view.width), tile.x, tile.y, tile.side)
+        gallery.append(CloseUp(f"Tile {number}", caption.replace(", -", ", −"), view.id, box))
+    return gallery
 
 
-def _field_pictures(
-    extent: Extent, viewer: Viewer, result: TissueResult, evidence: Evidence
-) -> Pictured:
-    case, nuclei, local = extent.case, evidence.nuclei, evidence.nuclei.local_score
-    assert result.contrast and local is not None
-    places, areas = case.measured.array(PLACES)[nuclei.rows], case.measured.values[nuclei.rows, 0]
-    views, images = _mapped_views(extent, viewer, result, evidence), places[:, 0].astype(int)
-    diameters = np.array([viewer.diameter(index) for index in range(images.max() + 1)])[images]
-    spots, two = Spots(places, diameters, views), len(result.classes) == 2
-    numbered = None  # where places have letters or pieces have numbers, more would only confuse
-    if not (case.maps_windows or evidence.places or result.pieces[1:]):
-        # Of several labels none is the suspicious one, but a focus is what to look at.
-        numbered = int(not two and any(r.unlike and r.score < 0 for r in evidence.regions))
-    of_regions = region_galleries(spots, local, numbered)
-    against_pulls = case.maps_windows and case.caller.severity.is_worse(*result.contrast)
-    agreeing = replace(nuclei, local_score=-local) if against_pulls else nuclei
-    of_nuclei = nucleus_galleries(spots, agreeing, areas, viewer.segmented.outlines)
-    of_places = _place_gallery(viewer, views, evidence)
-    of_tiles = _tile_galleries(case, views)
-    shown = list(chain(of_places, *of_regions, *of_nuclei, *of_tiles))
+def _field_pictures(viewer: Viewer, result: TissueResult, evidence: Evidence) -> Pictured:
+    assert result.contrast
+    views = {k: mapped_view(viewer, k, result) for k in _telling_images(viewer, result, evidence)}
+    places = _place_gallery(viewer, views, evidence)
+    tiles = _tile_gallery(evidence, views, result.contrast)
     for index, view in views.items():
         if not view.sharp:
-            boxes = [each.box for each in shown if each.box and each.view == view.id]
+            boxes = [each.box for each in places + tiles if each.view == view.id]
             view.details = viewer.details(index, boxes)
-    first = next(iter(views.values()))
-    return Pictured(
-        views=list(views.values()),
-        regions=dict(
-            zip(_titles(evidence.map_labels, two or case.maps_windows), of_regions, strict=True)
-        ),
-        nuclei=dict(zip(_titles(result.contrast, two), of_nuclei, strict=True)),
-        sides=[
-            f"{side * first.diameter * (first.units_per_pixel or 1):.0f} {first.unit}"
-            for side in (REGION_DIAMETERS, NUCLEUS_DIAMETERS)
-        ],
-        places=of_places,
-        tiles={
-            t: own for t, own in zip(_titles(result.contrast, two), of_tiles, strict=False) if own
-        },
-        numbered="" if numbered is None else result.contrast[1 - numbered],
-    )
+    return Pictured(list(views.values()), places, tiles)
 
 
-def _table_pictures(extent: Extent, result: TissueResult, evidence: Evidence) -> Pictured:
-    places, local = _map_points(extent, evidence)
+def _table_pictures(case: Case, result: TissueResult, evidence: Evidence) -> Pictured:
+    places, local = evidence.overlay.places, evidence.overlay.scores
     placed = ~np.isnan(places).any(axis=1)
-    places, local, legend = places[placed], local[placed], map_legend(extent.case, result)
+    places, local, legend = places[placed], local[placed], map_legend(result)
     by_image = rows_by_value(places[:, 0])
     worst_first = sorted(by_image, key=lambda image: -local[by_image[image]].max())
     views = []
     for image in worst_first[:_MOST_VIEWS]:
         views.append(dots_view(image, places[by_image[image], 1:], local[by_image[image]], legend))
-        views[-1].title = f"Positions of the {extent.case.caller.counted}"
+        views[-1].title = f"Positions of the {case.caller.counted}"
         views[-1].title += f" in piece {image + 1}" * (len(result.pieces) > 1)
     return Pictured(views)
 
 
-def tissue_pictures(extent: Extent, result: TissueResult) -> Pictured:
-    case, evidence = extent.case, result.evidence
+def tissue_pictures(case: Case, result: TissueResult) -> Pictured:
+    evidence = result.evidence
     if case.segmented is None or case.model.scale is None:
-        return Pictured() if evidence is None else _table_pictures(extent, result, evidence)
+        return Pictured() if evidence is None else _table_pictures(case, result, evidence)
     crops = case.config.input == "nuclei"
     reading = case.model.scale.reading(crops=crops, channel=case.config.segmentation.channel)
     viewer = Viewer(case.segmented, case.model.scale, case.tissue.sources, reading)
@@ -245,4 +161,4 @@ def tissue_pictures(extent: Extent, result: TissueResult) -> Pictured:
         return Pictured([viewer.view(index, set()) for index in _shown_pictures(viewer, [], [])])
     if crops:
         return _crop_pictures(viewer, result, evidence)
-    return _field_pictures(extent, viewer, result, evidence)
+    return _field_pictures(viewer, result, evidence)

@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 
 from histoclips import __version__
-from histoclips.report import wording
+from histoclips.report import callouts, wording
 
 # Okabe and Ito's colours, which stay apart in every common form of colour blindness.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#e69f00", "#000000", "#b8ab00")
@@ -31,11 +31,13 @@ def environment() -> jinja2.Environment:
         "percent": wording.percent,
         "number": wording.number,
         "either": wording.either,
+        "call_words": wording.call_words,
     }
     templates.globals |= {
         "version": __version__,
         "method_names": wording.METHOD_NAMES,
         "palette": PALETTE,
+        "callouts": callouts,
     }
     return templates
 

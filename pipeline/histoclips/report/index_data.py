@@ -5,20 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from histoclips.calling.assessment import NOT_EVALUABLE
-from histoclips.calling.columns import probability_columns
-from histoclips.calling.patients import TissueCall
 from histoclips.classifiers.calibration import INDETERMINATE
 from histoclips.classifiers.pairs import class_pairs
 from histoclips.cohort.config import Config
+from histoclips.decision.columns import probability_columns
+from histoclips.decision.patients import NOT_EVALUABLE, TissueCall
 from histoclips.errors import listing
 from histoclips.model.explanation import ranked_terms
 from histoclips.model.frozen import FrozenModel
 from histoclips.report.cohort_warnings import (
     Tissues,
     cohort_warnings,
+    group_of,
     segmentation_failure,
 )
+from histoclips.report.label_errors import LabelErrors, Outcome, label_errors
 from histoclips.report.methods_text import methods_paragraph
 from histoclips.report.results import (
     Coefficients,
@@ -42,6 +43,15 @@ def _doubt(tissue: TissueResult) -> tuple[int, float]:
     return [*reasons, bool(tissue.flags), True].index(True), max(tissue.probabilities or [0])
 
 
+def _label_errors(tissues: Tissues, model: FrozenModel) -> list[LabelErrors]:
+    """The worst label first. They count the very tissues that the page lists."""
+    classes, outcomes = model.caller.classes, []
+    for tissue in (each for each in tissues if each.label in classes):
+        chance = tissue.probabilities[classes.index(tissue.label)] if tissue.probabilities else 0
+        outcomes.append(Outcome(tissue.label, tissue.call, group_of(tissue, model), 1 - chance))
+    return label_errors(outcomes, sorted(classes, key=model.caller.severity.rank, reverse=True))
+
+
 def _patients(tissues: Tissues, model: FrozenModel) -> list[ListedPatient]:
     by_name, classes = {tissue.tissue: tissue for tissue in tissues}, model.caller.classes
     calls = [
@@ -63,7 +73,7 @@ def _patients(tissues: Tissues, model: FrozenModel) -> list[ListedPatient]:
 def common_result(tissues: Tissues, model: FrozenModel, notices: list[str]) -> CohortResult:
     config, classes = Config.from_settings(model.settings), model.caller.classes
     calls = Counter(t.call for t in tissues)
-    listed = classes[::-1] if len(classes) == 2 else classes
+    listed = sorted(classes, key=model.caller.severity.rank, reverse=True)
     renamed = [
         column for column in probability_columns(classes) if column.startswith("probability_of_")
     ]
@@ -89,6 +99,8 @@ def common_result(tissues: Tissues, model: FrozenModel, notices: list[str]) -> C
         patients=_patients(tissues, model),
         model=ModelSummary.of(model, model.caller.shares),
         methods=methods_paragraph(model, config, methods),
+        label_errors=_label_errors(tissues, model),
+        worst=model.caller.severity.worst,
     )
 
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from histoclips.nuclei.segmented import Segmented
 from histoclips.report import pictures
-from histoclips.report.case import Case
-from histoclips.report.results import Place
-from histoclips.report.views import Label, View
+from histoclips.report.callouts import Callout
+from histoclips.report.results import TissueResult
+from histoclips.report.views import View
 
-_MOST_RINGS, _MOST_LETTERS, _RING_POINTS = 400, 40, 300
-_MOSTLY = 0.3  # of a square's tissue
+_MOST_RINGS, _MOST_LETTERS, _RING_POINTS = 400, 26, 300
 
 
 def _runs(squares: np.ndarray) -> str:
@@ -23,21 +23,18 @@ def _runs(squares: np.ndarray) -> str:
     return "".join(f"M{x} {y}h{width}v{side}h-{width}z" for x, y, width in boxes)
 
 
-def mark_view(view: View, image: int, case: Case, places: list[Place]) -> None:
-    assert case.segmented is not None
-    zoom, pieces = case.segmented.pictures[image].zoom, case.segmented.pieces
-    own = [place for place in places if place.image == image]
-    rings = [np.array(place.ring) * zoom for place in own[:_MOST_RINGS]]
+def mark_places(view: View, image: int, segmented: Segmented, result: TissueResult) -> None:
+    picture, places = segmented.pictures[image], result.evidence.places if result.evidence else []
+    own = [place for place in places if place.image == image and place.ring][:_MOST_RINGS]
+    rings = [np.multiply(place.ring, pictures.zooms(picture)) for place in own]
     view.places = pictures.svg_path(rings, 1, _RING_POINTS)
-    view.letters = [Label(p.name, p.x * zoom, p.y * zoom) for p in own[:_MOST_LETTERS]]
-    view.pieces = [
-        Label(str(number), piece.x * zoom, piece.y * zoom)
-        for number, piece in enumerate(pieces, 1)
-        if piece.image == image and len(pieces) > 1
-    ]
-    if coverage := case.assessment.coverage:
-        squares = coverage.squares
-        lost = coverage.blurred | (
-            squares["blood"] + squares["unread"] > _MOSTLY * squares["tissue"]
-        )
-        view.unjudged = _runs(squares[lost & (squares["image"] == image)])
+    lettered = zip(own[:_MOST_LETTERS], rings, strict=False)
+    view.callouts = [Callout.of_outline(place.name, ring) for place, ring in lettered]
+    for listed in result.pieces if result.pieces[1:] else []:
+        if (piece := segmented.pieces[listed.piece - 1]).image == image:
+            middle = [round(piece.x * picture.zoom), round(piece.y * picture.zoom)]
+            view.callouts.append(Callout(str(listed.piece), "piece", [middle]))
+
+
+def mark_unjudged(view: View, image: int, squares: np.ndarray) -> None:
+    view.unjudged = _runs(squares[squares["image"] == image])

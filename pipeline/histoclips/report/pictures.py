@@ -9,11 +9,17 @@ from scipy import ndimage
 
 from histoclips.formats.pixels import as_rgb, jpeg
 from histoclips.nuclei.nucleus import Nucleus
+from histoclips.nuclei.segmented import Picture
 from histoclips.report.html import PALETTE, data_uri
 
 CELL = 88
 OUTLINE = "#ffe600"
 _MOST_POINTS = 28
+
+
+def zooms(picture: Picture) -> np.ndarray:
+    """What takes x and y from the pixels of an image's file to those of its view."""
+    return 1 / picture.in_file(np.ones(2))
 
 
 def encoded(image: Image.Image, most_bytes: int = 200_000) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import astuple
 from itertools import zip_longest
 
-from histoclips.calling.columns import probability_columns
+from histoclips.decision.columns import probability_columns
 from histoclips.model.frozen import FrozenModel
 from histoclips.report.cohort_warnings import (
     Tissues,
@@ -15,6 +15,7 @@ _SUSPICIOUS = ("suspicious_share", "suspicious_area_mm2", "suspicious_length_mm"
 PIECE_COLUMNS = (
     *("tissue", "piece", "x", "y", "predicted", "call", "probability", "n_nuclei", "flags"),
     *("image", "row", "column", "name", "area_mm2", "length_mm", "searched", *_SUSPICIOUS),
+    "reason",
 )
 PATIENT_COLUMNS = (
     *("patient", "call", "predicted", "probability", "label"),
@@ -56,6 +57,7 @@ def prediction_rows(tissues: Tissues, model: FrozenModel) -> list[Figures]:
             tissue
         )
         labelled |= {"searched": tissue.searched} | _suspicious_columns(tissue.suspicious)
+        labelled |= {"reason": tissue.reason, "n_nuclei_found": tissue.n_nuclei_found}
         carried = {
             f"sheet_{name}" if name in row | labelled else name: v
             for name, v in tissue.columns.items()

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from pydantic import InstanceOf
 
-from histoclips.calling.flags import Flag
+from histoclips.checks.table import Flag
 from histoclips.model.frozen import FrozenModel, Parent
 from histoclips.report.findings import Finding
+from histoclips.report.label_errors import LabelErrors
+from histoclips.report.observations import Description
 
 USE = "Research use only"
 Figures = dict[str, Any]  # by name, as evaluation/metrics.py gives them, and as templates take them
@@ -33,6 +35,7 @@ class ModelSummary:
     counted: str = "nuclei"  # or tiles
     encoder: str | None = None
     parent: Parent | None = None
+    name: str = ""  # from its card, with the organ
 
     @classmethod
     def of(cls, model: FrozenModel, shares: dict[str, float]) -> "ModelSummary":
@@ -51,6 +54,7 @@ class ModelSummary:
             counted=model.caller.counted,
             encoder=model.encoder.describe(model.scale) if model.encoder and model.scale else None,
             parent=model.parent,
+            name=", ".join(filter(None, [model.card.name, model.card.organ])),
         )
 
 
@@ -130,6 +134,8 @@ class PieceResult:
     flags: list[str]
     searched: float
     suspicious: Suspicious
+    reason: str = ""
+    level_of: int | None = None  # the piece of which it is a further level
 
 
 @dataclass(frozen=True)
@@ -189,6 +195,16 @@ class Drivers:
 
 
 @dataclass(frozen=True)
+class Overlay:
+    """What the views draw over the stain. It is too large for the page's JSON."""
+
+    places: np.ndarray  # image, x and y of the map's points; none for crops
+    scores: np.ndarray
+    unjudged: np.ndarray  # squares, as in slides/squares.py
+    of_windows: bool  # the scores are the window rule's, and not the nuclei's pulls
+
+
+@dataclass(frozen=True)
 class Evidence:
     """Why a tissue scored as it did. Only its own page needs this."""
 
@@ -197,11 +213,13 @@ class Evidence:
     left_out: np.ndarray  # numbers, from 1
     training_scores: list[np.ndarray]
     findings: list[Finding]
+    description: Description
     sentences: list[str]
     drivers: Drivers
     places: list[Place]
     map_labels: list[str]  # the map rises toward the second
     tiles: list[TellingTile]
+    overlay: Overlay
 
 
 @dataclass(kw_only=True)
@@ -245,17 +263,23 @@ class TissueResult:
     suspicious: Suspicious
     pieces: list[PieceResult]
     detection_limit: DetectionLimit | None
+    reason: str = ""  # empty in the results of releases that stored none
+    reason_words: str = ""
+    n_nuclei_found: int = 0
+    severity: list[str] = field(default_factory=list)  # mildest first; empty without an order
+    unjudged: dict[str, float] = field(default_factory=dict)  # what `searched` lacks, by cause
     contrast: list[str] | None = None  # the score rises toward the second
     feature_shifts: list[float] | None = None
     thumbnail: str | None = None
     failure_picture: str | None = None
-    evidence: InstanceOf[Evidence] | None = None  # not stored, so a loaded result has none
+    evidence: InstanceOf[Evidence] | None = None  # only its own page needs this
 
     def figures(self) -> Figures:
         own: Figures = {"use": USE} | vars(self)
         del own["evidence"]
         if self.evidence:
             own |= vars(self.evidence) | {"nuclei": self.evidence.nuclei.arrays()}
+            del own["overlay"]
         return _without_absent(own, ("contrast", "feature_shifts", "thumbnail", "failure_picture"))
 
 
@@ -331,6 +355,8 @@ class CohortResult:
     patients: list[ListedPatient]
     model: ModelSummary
     methods: str
+    label_errors: list[LabelErrors]
+    worst: str | None  # the label that is least to be missed
     title: str = "Training cohort"
     batch: str | None = None
     performance: Figures | None = None

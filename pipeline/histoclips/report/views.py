@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
@@ -13,10 +13,12 @@ from histoclips.cohort.tissues import Source
 from histoclips.errors import InputError
 from histoclips.formats.images.conversion import Reading
 from histoclips.formats.images.reading import open_rasters
+from histoclips.formats.outlines.regions import Regions
 from histoclips.formats.pixels import displayed, overview_jpeg, resize, zoomed
 from histoclips.formats.rasters import Box, Raster
 from histoclips.nuclei.segmented import Segmented
 from histoclips.report import pictures
+from histoclips.report.callouts import Callout, free_steps
 from histoclips.report.html import data_uri
 from histoclips.slides.scale import Scale
 
@@ -27,6 +29,8 @@ _SHARP_SHARE = 0.6  # of the image's width; a smaller overview gets details at f
 _SHEET_NUCLEI = 100
 _MOST_OUTLINES = 3500
 _DOTS_WIDTH = 1000
+_USUAL_SIDE = 700  # of a viewer on the screen
+_BOUNDARY_POINTS = 1000
 
 
 @dataclass(frozen=True)
@@ -41,13 +45,6 @@ class Detail:
     image: str
 
 
-@dataclass(frozen=True)
-class Label:
-    text: str
-    x: float
-    y: float
-
-
 @dataclass
 class View:
     """Coordinates are the picture's pixels, or for a table a thousand across."""
@@ -60,20 +57,31 @@ class View:
     unit: str = "px"
     units_per_pixel: float | None = None  # None where there is no scale to show
     diameter: float = 0
-    sharp: bool = True  # whether `image` is at about full resolution
+    zoom: float = 1  # its units to a pixel of the file
+    resolution: float = 1  # of `image`, as a fraction of the file's
     details: list[Detail] = field(default_factory=list)
     outlines: dict[str, str] = field(default_factory=dict)  # by colour: a path in half pixels
     map: str | None = None
     left_out: str = ""
     blemishes: str = ""
-    unjudged: str = ""  # paths, like `places` in whole pixels
+    unjudged: str = ""  # paths, like the next two in whole pixels
     places: str = ""
-    letters: list[Label] = field(default_factory=list)
-    pieces: list[Label] = field(default_factory=list)
+    boundary: str = ""  # of the sheet's `regions`
+    callouts: list[Callout] = field(default_factory=list)
     gaps: list[list[int]] = field(default_factory=list)
     foci: list[list[float]] = field(default_factory=list)  # x, y, x, y
-    numbered: dict[int, Box] = field(default_factory=dict)  # the regions of one gallery
     sheet: bool = False
+
+    @property
+    def sharp(self) -> bool:
+        """Whether `image` shows the nuclei well enough to need no details."""
+        return self.resolution > _SHARP_SHARE
+
+    def placed_callouts(self) -> tuple[float, list[tuple[Callout, list[int]]]]:
+        """For a reader without scripts: the units to a screen's pixel, and each one's step."""
+        pixel = max(self.width, self.height) / _USUAL_SIDE
+        steps = free_steps(self.callouts, (self.width, self.height), pixel)
+        return pixel, list(zip(self.callouts, steps, strict=True))
 
 
 def score_map(points: np.ndarray, scores: np.ndarray, view: View, legend: Legend) -> str:
@@ -104,7 +112,7 @@ class Viewer:
 
     segmented: Segmented
     scale: Scale
-    sources: list[Source]
+    sources: Sequence[Source] | Mapping[int, Source]  # by their number in the tissue
     reading: Reading
 
     def diameter(self, index: int) -> float:
@@ -132,12 +140,21 @@ class Viewer:
         """Read again from the file. If that has gone, the page does without them."""
         found = []
         with suppress(InputError, IndexError), self._raster(index) as stored:
-            raster = stored.enlarged(self.segmented.pictures[index].zoom)
+            raster = self.segmented.pictures[index].worked_on(stored)
             for box in (each.grown(0, raster.shape) for each in boxes):
                 pixels = displayed(raster.read(box))
                 small = resize(pixels, zoomed(box.shape, min(1, _DETAIL_SIDE / max(box.shape))))
                 found.append(Detail(box, pictures.encoded(Image.fromarray(small), _DETAIL_BYTES)))
         return found
+
+    def boundary(self, index: int) -> list[np.ndarray]:
+        """The rings of the regions that were measured or left out, if the sheet gave any."""
+        picture, shapes = self.segmented.pictures[index], []
+        if (source := self.sources[picture.source]).regions:
+            with suppress(InputError, IndexError), self._raster(index) as raster:
+                regions = Regions.read(source.regions, raster, source.region_name)
+                shapes = [*(regions.included or []), *regions.excluded]
+        return [ring * picture.zoom for s in shapes for polygon in s.polygons for ring in polygon]
 
     def view(self, index: int, left_out: set[int]) -> View:
         """`left_out` are the rows of the nuclei that are not scored."""
@@ -155,7 +172,8 @@ class Viewer:
         view.diameter = self.diameter(index)
         view.gaps = picture.gaps
         shown_width = Image.open(io.BytesIO(overview)).width if overview else 0
-        view.sharp = shown_width > _SHARP_SHARE * width / picture.zoom
+        view.zoom, view.resolution = picture.zoom, min(shown_width * picture.zoom / width, 1)
+        view.boundary = pictures.svg_path(self.boundary(index), 1, _BOUNDARY_POINTS)
         rows = [row for row, nucleus in enumerate(self.segmented.nuclei) if nucleus.image == index]
         rings, stride = self.segmented.outlines, len(self.segmented.nuclei) // _MOST_OUTLINES + 1
         kept = [rings[row] for row in rows if row not in left_out]

@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from histoclips.calling.caller import Caller
+from histoclips.decision.caller import Caller
+from histoclips.decision.patients import NOT_EVALUABLE
 from histoclips.features.catalogue import Feature
 from histoclips.features.space import Centring
 from histoclips.model.frozen import FrozenModel
@@ -19,6 +20,8 @@ METHOD_NAMES = {
     "dwd": "DWD",
     "nucleus_count": "Nucleus count",
     "local": "a rule learned in this laboratory",
+    "nuclei_alone": "The nuclei alone",
+    "encoder_alone": "The encoder alone",
     "final": "Final procedure",
     "bayes": "Bayes rule",
     "bayes_on_mean": "Bayes rule on the mean",
@@ -38,6 +41,26 @@ def number(value: float | None, digits: int = 3) -> str:
     if value is None:
         return "–"
     return (f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.{digits}g}").replace("-", "−")
+
+
+def decimals_for(ranges: list[list[float]]) -> int:
+    """As many as the ranges differ in."""
+    extent = max(map(max, ranges)) - min(map(min, ranges))
+    return max(math.ceil(math.log10(_STEPS / extent)), 0) if extent > 0 else 2
+
+
+def span(amounts: list[float], decimals: int) -> str:
+    """One amount, or a range."""
+    texts = dict.fromkeys(f"{amount:z,.{decimals}f}" for amount in amounts)
+    return " to ".join(texts).replace("-", "−")
+
+
+def call_words(call: str) -> str:
+    return "not evaluable" if call == NOT_EVALUABLE else call
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 @dataclass(frozen=True)
@@ -64,7 +87,7 @@ class Glossary:
             return f"How {first} goes with {self.words(features[1])}"
         return f"Variation in {first}" if kind == "spread" else f"Typical {first}"
 
-    def _amount(self, kind: str, index: int, value: float) -> float:
+    def amount(self, kind: str, index: int, value: float) -> float:
         """As it was measured: with any centring, and a skewed feature's logarithm, undone."""
         if self.centring:
             value -= self.centring.shifts[index] if kind == "mean" else 0
@@ -73,7 +96,7 @@ class Glossary:
             return value
         return 100 * math.expm1(value) if kind == "spread" else math.exp(value)
 
-    def _unit(self, kind: str, index: int) -> str:
+    def unit(self, kind: str, index: int) -> str:
         feature = self.features[index]
         relative = feature.skewed and kind == "spread"
         return "%" if relative else f" {feature.unit(self.microns)}".rstrip()
@@ -81,23 +104,17 @@ class Glossary:
     def value(self, kind: str, index: int, value: float) -> str:
         if kind == "pair":
             return f"r = {value:+.2f}".replace("-", "−")
-        amount = number(self._amount(kind, index, value))
-        return "±" * (kind == "spread") + amount + self._unit(kind, index)
+        amount = number(self.amount(kind, index, value))
+        return "±" * (kind == "spread") + amount + self.unit(kind, index)
 
     def among(
         self, kind: str, index: int, value: float, ranges: list[list[float]]
     ) -> tuple[str, list[str]]:
         """A value and the ranges that it is compared with, to the digits that these differ in."""
-        ends = [[self._amount(kind, index, end) for end in pair] for pair in ranges]
-        extent = max(map(max, ends)) - min(map(min, ends))
-        decimals = max(math.ceil(math.log10(_STEPS / extent)), 0) if extent > 0 else 2
-
-        def written(*amounts: float) -> str:
-            texts = dict.fromkeys(f"{amount:z,.{decimals}f}" for amount in amounts)
-            return " to ".join(texts).replace("-", "−") + self._unit(kind, index)
-
-        own = "±" * (kind == "spread") + written(self._amount(kind, index, value))
-        return own, [written(*pair) for pair in ends]
+        ends = [[self.amount(kind, index, end) for end in pair] for pair in ranges]
+        decimals, unit = decimals_for(ends), self.unit(kind, index)
+        own = "±" * (kind == "spread") + span([self.amount(kind, index, value)], decimals) + unit
+        return own, [span(pair, decimals) + unit for pair in ends]
 
 
 def either(labels: list[str]) -> str:

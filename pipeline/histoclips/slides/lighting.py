@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from histoclips.formats.pixels import GREY_MAX, as_grey, brightest, darkest, percentiles
+from histoclips.slides.colours import stain_of
 from histoclips.slides.contrast import Contrast
 
 _SAMPLE, _SAMPLE_WIDTH = 100_000, 64
@@ -90,6 +91,10 @@ class Look:
     def contrast(self) -> Contrast:
         rows = self.sample.reshape(-1, 3 if self.sample.ndim == 3 else 1)
         return Contrast.of(rows, self.fluorescent)
+
+    @cached_property
+    def stain(self) -> str:
+        return stain_of(self.sample)
 
     @property
     def kind(self) -> str:

@@ -1,5 +1,6 @@
 """What a cohort's images are, and at what scale: decided once, then frozen in the model."""
 
+import math
 from dataclasses import dataclass
 
 from histoclips.formats.images.conversion import Reading
@@ -8,7 +9,9 @@ from histoclips.formats.images.conversion import Reading
 USUAL_DIAMETER = 21.0
 USUAL_MICRONS_PER_PIXEL = 0.25
 NUCLEUS_MICRONS = USUAL_DIAMETER * USUAL_MICRONS_PER_PIXEL
-DEFAULT_SEGMENTER = "unet-3"
+DEFAULT_SEGMENTER = "unet-4"
+# Scanners at one objective differ by this much. Resampling for it would only blur.
+_SAME_RESOLUTION = 1.1
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,8 @@ class Scale:
     white_level: float | None = None  # of files with more than 8 bits; None: each image's own
     brighten_below: float = 255  # brightfield images whose glass is darker are brought to white
     samples_everywhere: bool = False  # models of formats 1 and 2 sample a slide's first tiles
+    # What finer images are brought to. None, as in formats 1 to 3: each is measured as it comes.
+    working_microns_per_pixel: float | None = None
 
     def stretch(self, microns_per_pixel: float | None) -> float:
         """How many times larger than usual things look in an image with this pixel size."""
@@ -31,8 +36,21 @@ class Scale:
             return 1.0
         return self.microns_per_pixel / microns_per_pixel
 
+    def coarseness(self, microns_per_pixel: float | None) -> float:
+        """An image's pixel size over the working one."""
+        if self.working_microns_per_pixel is None or microns_per_pixel is None:
+            return 1.0
+        return microns_per_pixel / self.working_microns_per_pixel
+
+    def working_zoom(self, microns_per_pixel: float | None) -> float:
+        """What brings an image to the working resolution: a pyramid's own step, if one is near."""
+        zoom = min(self.coarseness(microns_per_pixel), 1)
+        halved = 2.0 ** round(math.log2(zoom))
+        return halved if 1 / _SAME_RESOLUTION < zoom / halved < _SAME_RESOLUTION else zoom
+
     def reading(self, *, crops: bool, channel: int | None) -> Reading:
-        return Reading(crops, channel, self.fluorescent, self.white_level)
+        square = self.working_microns_per_pixel is not None
+        return Reading(crops, channel, self.fluorescent, self.white_level, square_pixels=square)
 
     def describe(self) -> str:
         kind = {True: "fluorescence", False: "brightfield", None: "of any kind"}[self.fluorescent]
@@ -40,4 +58,6 @@ class Scale:
         pixel = f"{size:.3g} µm per pixel" if size else "an unknown pixel size"
         white = f", and white at {self.white_level:,.0f}" if self.white_level else ""
         nuclei = f"nuclei about {self.nucleus_diameter:.3g} pixels wide"
-        return f"The images are {kind}, at {pixel}, with {nuclei}{white}."
+        working = self.working_microns_per_pixel
+        measured = f" They are measured at {working:.3g} µm per pixel." if working else ""
+        return f"The images are {kind}, at {pixel}, with {nuclei}{white}.{measured}"

@@ -7,19 +7,25 @@ import numpy as np
 from scipy import ndimage
 
 from histoclips.formats.rasters import Box
+from histoclips.slides.colours import H_AND_E, has_eosin, is_purple
+from histoclips.slides.lighting import Look
 from histoclips.slides.sharpness import detail_energy
 from histoclips.slides.squares import SQUARE, SQUARE_DIAMETERS
 from histoclips.slides.stain import DENSITY
 from histoclips.slides.tiling import tissue_mask
 
-_SUMS = 7
-TISSUE, BLEMISH, BLOOD, UNREAD, FINE, COARSE, NUCLEI = range(_SUMS)
+_SUMS = 9
+TISSUE, BLEMISH, BLOOD, UNREAD, FINE, COARSE, NUCLEI, VEILED, SHADOW = range(_SUMS)
 _POINTS_PER_DIAMETER = 2
 # Red cells take eosin alone, and far more of it than stroma does. They also absorb blue.
 _BLOOD_GREEN, _BLOOD_MOST_RED, _BLOOD_LEAST_BLUE = 0.8, 0.35, 0.65  # a density, and shares of it
 _SHEET_DIAMETERS, _SHEET_SHARE = 3, 0.6  # a vessel's few red cells hide nothing
 _UNMEASURED_RIM = 0.15  # of a square: its middle tells its focus, at half the cost
 _NUCLEI_OF_TISSUE = 3  # in a square; ink with no such square beside it is on bare glass
+# Tissue shows through ink as steps in brightness from point to point. Ink on bare glass is smooth.
+_LEAST_STEP, _DARK_NOISE = 0.12, 20  # on the log scale; and grey levels, added first
+_VEILED_OF_TISSUE = 0.25 * SQUARE_DIAMETERS**2
+_ROUNDING = 1e-3
 
 Where = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of rows and columns in the picture
 
@@ -35,6 +41,16 @@ def _blood(pixels: np.ndarray) -> np.ndarray:
     )
     width = _SHEET_DIAMETERS * _POINTS_PER_DIAMETER + 1
     return ndimage.uniform_filter(cells.astype(np.float32), width) > _SHEET_SHARE
+
+
+def _veiled(pixels: np.ndarray, blemish: np.ndarray) -> np.ndarray:
+    """The points inside a blemish at which tissue shows, by its grain or its colour."""
+    if pixels.ndim == 2 or not blemish.any():
+        return np.zeros_like(blemish)
+    brightness = np.log(pixels.mean(axis=2) + _DARK_NOISE)
+    steps = np.abs(brightness - ndimage.median_filter(brightness, 3))
+    rough = ndimage.maximum_filter(steps, 2) > _LEAST_STEP
+    return (rough | has_eosin(pixels)) & ndimage.minimum_filter(blemish, 3)
 
 
 @dataclass(frozen=True)
@@ -82,16 +98,19 @@ class Grid:
         core: Box,
         pixels: np.ndarray,
         hidden: np.ndarray | None,
-        fluorescent: bool,
+        look: Look,
         wanted: Where,
     ) -> Sums:
         """`pixels` and `hidden` are those of `core`."""
         sums, (rows, columns, area) = self._blank(core), self._points(core)
         at = rows - core.top, columns - core.left
-        tissue = tissue_mask(pixels[at], fluorescent) & wanted(rows, columns)
+        tissue = tissue_mask(pixels[at], look.fluorescent) & wanted(rows, columns)
         blemish = tissue & hidden[at] if hidden is not None else np.zeros_like(tissue)
         blood = tissue & ~blemish & _blood(pixels[at])
-        for kind, where in ((TISSUE, tissue), (BLEMISH, blemish), (BLOOD, blood)):
+        # Dust, a coverslip's edge and a dark corner dim the glass without the colour of stain.
+        shadow = tissue & ~blemish & ~blood & ~is_purple(pixels[at]) & (look.stain == H_AND_E)
+        parts = {TISSUE: tissue, BLEMISH: blemish, BLOOD: blood, SHADOW: shadow}
+        for kind, where in (parts | {VEILED: _veiled(pixels[at], blemish)}).items():
             self._count(sums, kind, rows[where], columns[where], area)
         rim = round(_UNMEASURED_RIM * self.side)
         for row, column in np.argwhere(sums.values[..., TISSUE]).tolist():
@@ -119,11 +138,13 @@ class Grid:
         columns, rows = nuclei.astype(int).T
         self._count(whole, NUCLEI, rows, columns, 1)
         sums = whole.values
-        peopled = ndimage.maximum_filter(sums[..., NUCLEI] >= _NUCLEI_OF_TISSUE, 3)
-        on_glass = ~ndimage.binary_fill_holes(ndimage.grey_closing(peopled, 5, mode="nearest"))
-        sums[on_glass, TISSUE] -= sums[on_glass, BLEMISH]
+        surely = (sums[..., NUCLEI] >= _NUCLEI_OF_TISSUE) | (sums[..., VEILED] >= _VEILED_OF_TISSUE)
+        near = ndimage.grey_closing(ndimage.maximum_filter(surely, 3), 5, mode="nearest")
+        # With no tissue to be seen at all, the blemish may be what hides it.
+        on_glass = ~ndimage.binary_fill_holes(near) & surely.any()
+        sums[on_glass, TISSUE] -= sums[on_glass, BLEMISH] + sums[on_glass, SHADOW]
         sums[on_glass, BLEMISH] = 0
-        rows, columns = np.nonzero(sums[..., TISSUE] > 0)
+        rows, columns = np.nonzero(sums[..., TISSUE] > _ROUNDING)
         sums, squares = sums[rows, columns], np.zeros(len(rows), SQUARE)
         squares["row"], squares["column"], squares["side"] = rows, columns, self.side
         for name, kind in (

@@ -5,7 +5,10 @@ from scipy import ndimage
 
 from histoclips.formats.pixels import as_grey, darkest, percentiles
 from histoclips.formats.rasters import Box, tiles
+from histoclips.slides.colours import is_purple
 from histoclips.slides.stain import DENSITY
+
+_LARGEST_DUST = 60  # squared diameters
 
 
 def tissue_mask(overview: np.ndarray, fluorescent: bool) -> np.ndarray:
@@ -17,6 +20,14 @@ def tissue_mask(overview: np.ndarray, fluorescent: bool) -> np.ndarray:
     plane = darkest(overview)
     glass = min(float(DENSITY[int(percentiles(plane.ravel(), 95))]), 0.2)
     return plane < np.count_nonzero(glass + 0.08 < DENSITY)  # density falls with brightness
+
+
+def without_dust(tissue: np.ndarray, overview: np.ndarray, diameter: float) -> np.ndarray:
+    """Less the small islands that have no colour of H&E. `diameter` is in the overview's pixels."""
+    islands = ndimage.label(tissue, np.ones((3, 3)))[0]
+    areas = np.bincount(islands.ravel())
+    stained = np.bincount(islands[is_purple(overview)], minlength=len(areas))
+    return tissue & ((areas > _LARGEST_DUST * diameter**2) | (stained > 0)).take(islands)
 
 
 def _on_overview(box: Box, shape: tuple[int, int], tissue: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Cut a share of the segmented tissues into tiles, and put those through the encoder."""
+"""Cut a chunk of the segmented tissues into tiles, and put those through the encoder."""
 
 from functools import cache
 from pathlib import Path
@@ -12,7 +12,7 @@ from histoclips.steps.workspace import Workspace
 
 
 def run(job: EncodeJob, workspace: Workspace, scale: Path) -> None:
-    store, encoding = NucleiStore.open(workspace.results, scale), job.encoding
+    store, encoding = NucleiStore.open(workspace.results, scale), job.settings
     assert store.scale is not None
     reading = store.scale.reading(crops=False, channel=encoding.channel)
     cutter = TileCutter(encoding.record, store.scale, reading)
@@ -25,7 +25,7 @@ def run(job: EncodeJob, workspace: Workspace, scale: Path) -> None:
         return loaded
 
     for planned in job.tissues:
-        if (path := store.encoded(planned.encoded)).exists():
+        if (path := store.encoded(planned.encoded)).exists() and not workspace.redo:
             continue
         segmented = Segmented.load(store.segmented(planned.segmented))
         planned.confirm_inputs()

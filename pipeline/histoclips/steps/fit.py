@@ -1,19 +1,36 @@
 """Fit the model on all training tissues, and freeze it."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from histoclips import layout
 from histoclips.cohort.tissues import Tissue
-from histoclips.evaluation.fitting import fit_caller
+from histoclips.errors import InputError
 from histoclips.files import read_json, write_bytes, write_csv
+from histoclips.fitting.caller_fitting import fit_caller
+from histoclips.model.card import Card
 from histoclips.model.coefficients import COEFFICIENT_COLUMNS, coefficient_rows
-from histoclips.model.file import save_part
+from histoclips.model.file import identifier_of, load_model, save_part
 from histoclips.model.frozen import FrozenModel, current_versions
 from histoclips.model.record import TrainingRecord
 from histoclips.steps.jobs import TrainingJob
 from histoclips.steps.store import NucleiStore
 from histoclips.steps.training import load_cohort, load_dataset
 from histoclips.steps.workspace import Workspace
+
+
+def _card_of(model: Path) -> Card | None:
+    try:
+        return load_model(model).card
+    except InputError:
+        return None
+
+
+def _archive_evaluation(results: Path, identifier: str) -> None:
+    folder = (results / layout.SUMMARY).parent
+    for file in filter(Path.is_file, folder.rglob("*")):
+        kept = results / layout.EVALUATIONS / identifier / file.relative_to(folder)
+        write_bytes(kept, file.read_bytes())
 
 
 def run(
@@ -46,7 +63,11 @@ def run(
         caller, job.config.settings(), store.scale, record, final, versions, encoder=job.encoder
     )
 
+    archived = workspace.results / layout.ARCHIVE / f"{identifier_of(frozen)}.npz"
+    card = Card(**job.config.about.model_dump()).dated(_card_of(archived))
+
     workspace.confirm_run()
     write_csv(coefficients, COEFFICIENT_COLUMNS, coefficient_rows(caller))
-    identifier = save_part(model, frozen)
-    write_bytes(workspace.results / layout.ARCHIVE / f"{identifier}.npz", model.read_bytes())
+    save_part(model, replace(frozen, card=card))
+    write_bytes(archived, model.read_bytes())
+    _archive_evaluation(workspace.results, archived.stem)

@@ -1,16 +1,31 @@
 """What the planner tells each step. Users' text stays in these, and never reaches a shell."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from histoclips import layout
 from histoclips.cohort.checksums import Fingerprint
 from histoclips.cohort.config import Config, Encoder, Segmentation, Simulations, Table
 from histoclips.cohort.tissues import Source, Tissue
 from histoclips.evaluation.regrouping import Regrouping
 from histoclips.features.encoders.record import EncoderRecord
 from histoclips.features.encoders.weights import Weights
+from histoclips.files import read_json
 from histoclips.slides.scale import Scale
+
+
+@dataclass(frozen=True)
+class Record:
+    """A job's declared output."""
+
+    results: list[str]  # their names: one for each tissue of a chunk, or one for the whole job
+    seconds: float = 0  # of work, roughly, which for images takes a look into each to tell
+
+    @classmethod
+    def read(cls, path: Path) -> "Record | None":
+        with suppress(FileNotFoundError, ValueError, TypeError):
+            return cls(**read_json(path))
+        return None
 
 
 @dataclass(frozen=True)
@@ -19,8 +34,10 @@ class Description:
 
     run: str  # differs between runs, so that a job which outlives its own can tell
     job: object  # one of the classes below
-    makes: str | None = None  # the name of its result; a share's tissues have one each
-    outputs: list[str] = field(default_factory=list)
+    place: str = ""
+    record: Record | None = None  # what it writes when it has ended
+    redo: bool = False  # its tissues' results are made again, even where they exist
+    gpu: bool = False
 
 
 @dataclass(frozen=True)
@@ -32,22 +49,13 @@ class PlannedTissue:
     segmented: str
     measured: str
     encoded: str = ""  # empty without an encoder
+    call: str = ""
     page: str = ""
     outlines: str = ""  # without scores, for a run that stops at `features`
 
     def confirm_inputs(self, *, reread: bool = False) -> None:
         for file in self.inputs:
             file.confirm(reread=reread)
-
-    def outline_folder(self, place: str) -> str:
-        return f"{layout.OUTLINES.format(place=place)}/{self.tissue.key}"
-
-    def page_files(self, place: str) -> list[str]:
-        """Its stored result, its page, the page's figures, its outlines and its annotations."""
-        own = {"place": place, "key": self.tissue.key}
-        pages = (layout.PAGE.format(**own, suffix=suffix) for suffix in ("html", "json"))
-        annotations = f"{layout.SUSPICIOUS.format(place=place)}/{self.tissue.key}"
-        return [layout.CALL.format(**own), *pages, self.outline_folder(place), annotations]
 
 
 @dataclass(frozen=True)
@@ -91,13 +99,13 @@ class Encoding:
 
 @dataclass(frozen=True)
 class EncodeJob:
-    encoding: Encoding
+    settings: Encoding
     tissues: list[PlannedTissue]
 
 
 @dataclass(frozen=True)
 class OutlinesJob:
-    place: str
+    settings: None
     tissues: list[PlannedTissue]
 
 
@@ -124,11 +132,11 @@ class TrainingJob:
     splits: tuple[int, int] = (0, 0)  # the range that an evaluation job takes
     encoder: EncoderRecord | None = None
     regroupings: list[Regrouping] = field(default_factory=list)  # an evaluation job has one at most
+    subgroups: dict[str, dict[str, str]] = field(default_factory=dict)  # by tissue, for `score`
 
 
 @dataclass(frozen=True)
 class Reporting:
-    place: str
     batch: str | None  # None for the training cohort
     prevalence: float | dict[str, float] | None
 

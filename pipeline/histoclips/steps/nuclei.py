@@ -1,4 +1,4 @@
-"""Segment and measure a share of the tissues, or read their tables."""
+"""Segment and measure a chunk of the tissues, or read their tables."""
 
 from pathlib import Path
 
@@ -56,6 +56,9 @@ def _from_images(
 def run(job: NucleiJob, workspace: Workspace, scale: Path | None) -> None:
     store = NucleiStore.open(workspace.results, scale)
     for planned in job.tissues:
+        if workspace.redo:
+            store.measured(planned.measured).unlink(missing_ok=True)
+            store.segmented(planned.segmented).unlink(missing_ok=True)
         segmented = not scale or store.segmented(planned.segmented).exists()
         if segmented and store.measured(planned.measured).exists():
             continue

@@ -1,7 +1,8 @@
-"""Write the outlines of a share of the tissues, before there is a model to score them."""
+"""Write the outlines of a chunk of the tissues, before there is a model to score them."""
 
 from pathlib import Path
 
+from histoclips import layout
 from histoclips.nuclei.outline_files import write_outlines
 from histoclips.nuclei.segmented import Segmented
 from histoclips.steps.jobs import OutlinesJob
@@ -12,8 +13,9 @@ from histoclips.steps.workspace import Workspace
 def run(job: OutlinesJob, workspace: Workspace, scale: Path) -> None:
     store = NucleiStore.open(workspace.results, scale)
     for planned in job.tissues:
-        folder = planned.outline_folder(job.place)
+        if workspace.has(planned.outlines) or workspace.receipts.stands(planned.page):
+            continue
         segmented = Segmented.load(store.segmented(planned.segmented))
-        workspace.confirm_run()
-        write_outlines(workspace.results / folder, segmented)
-        workspace.records.write(planned.outlines, [folder])
+        with workspace.publishing(planned.outlines, replaces=planned.page) as staged:
+            folder = staged / layout.OUTLINES.format(place=workspace.place) / planned.tissue.key
+            write_outlines(folder, segmented)

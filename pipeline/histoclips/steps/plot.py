@@ -22,4 +22,5 @@ def run(
     drawn["dependence"] = figures.set_size_figure(frame, dependence=True)
     for picture in pictures:
         write_bytes(picture, rendered(drawn[picture.stem], "png"))
+        write_bytes(picture.with_suffix(".svg"), rendered(drawn[picture.stem]))
     write_csv(table, [c for c in rows[0] if c != "x"], rows)

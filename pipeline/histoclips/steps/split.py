@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from histoclips.errors import InputError, refuse_if_strict
-from histoclips.evaluation.dataset import Dataset
 from histoclips.evaluation.splits import COLUMNS, make_splits
 from histoclips.files import to_json, write_csv, write_text
+from histoclips.fitting.dataset import Dataset
 from histoclips.steps.jobs import TrainingJob
 from histoclips.steps.store import NucleiStore
 from histoclips.steps.training import load_measured

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from histoclips.evaluation.dataset import Dataset
-from histoclips.evaluation.on_disk import StoredMeasured
 from histoclips.evaluation.splits import Member, Split
 from histoclips.features.measured import Measured
 from histoclips.files import read_json, typed
+from histoclips.fitting.dataset import Dataset
+from histoclips.fitting.on_disk import StoredMeasured
 from histoclips.steps.jobs import TrainingCohort, TrainingJob, TrainingTissue
 from histoclips.steps.store import NucleiStore
 

@@ -18,7 +18,9 @@ def portable(message: str, origin: Path) -> str:
 class Inputs:
     def __init__(self, cohorts: list[Cohort], memory: Path) -> None:
         sources = (source for c in cohorts for tissue in c.tissues for source in tissue.sources)
-        found = fingerprints((file for source in sources for file in source.files()), memory)
+        self.found = found = fingerprints(
+            (file for source in sources for file in source.files()), memory
+        )
         self._files = {path: x for path, x in found.items() if isinstance(x, Fingerprint)}
         self._errors = {path: x for path, x in found.items() if isinstance(x, OSError)}
 
@@ -34,7 +36,7 @@ class Inputs:
                     cause = f"{file}: cannot be read ({self._errors[file].strerror})."
                     note_skipped(missing, file.name, f"{cause} Check its path and permissions.")
             missing = {name: portable(cause, cohort.origin) for name, cause in missing.items()}
-            tissues.append(replace(tissue, sources=sources, missing=missing))
+            tissues.append(replace(tissue, sources=sources, missing=missing) if missing else tissue)
         return tissues
 
     def of(self, sources: list[Source]) -> list[Fingerprint]:

@@ -1,160 +1,195 @@
-"""Which results are due, and the jobs that make them.
+"""Packs the tissues into chunks, and describes every job. Snakemake decides which of them run.
 
-A result is due if nothing bears its name, if it is forced, or if one that it needs is due.
+A chunk keeps its tissues while all their results stand, so a new tissue disturbs no other.
 """
 
 import os
-from collections import defaultdict
-from contextlib import suppress
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import cast
 
-from histoclips import layout
-from histoclips.files import remove, to_json, write_bytes, write_text
-from histoclips.steps import jobs
-from histoclips.steps.store import NucleiStore, Records
+from histoclips import layout, machine
+from histoclips.files import quick_json, remove, write_bytes, write_text
+from histoclips.nuclei.networks import DEVICE_VARIABLE
+from histoclips.report.input_files import write_input_files
+from histoclips.steps.housekeeping import copy_foreign_outputs, list_in_use, list_obsolete, listed
+from histoclips.steps.jobs import Description, PlannedTissue, Record
+from histoclips.steps.receipts import Receipts
+from histoclips.steps.store import NucleiStore, name_of
+from histoclips.workflow.chunks import SLIDE_SECONDS, divide, megabytes, seconds_of
 from histoclips.workflow.lock import claim_results
-from histoclips.workflow.plan import Plan, Share
-from histoclips.workflow.recipes import Recipe, Recipes
+from histoclips.workflow.plan import Job, Plan
+from histoclips.workflow.recipes import Recipes
 from histoclips.workflow.request import Request
-from histoclips.workflow.shares import SLIDE_SECONDS, divide, megabytes, seconds_of
-from histoclips.workflow.terminal import show_lines
+from histoclips.workflow.terminal import forget_messages, show_lines
 
-SHARED_STEPS = ("nuclei", "encode", "report", "outlines")
+# By step: the field of PlannedTissue that names its result, and those that name what it reads.
+_CHUNKED = {
+    "nuclei": ("measured", ()),
+    "encode": ("encoded", ("measured",)),
+    "classify": ("call", ("measured", "encoded")),
+    "report": ("page", ("call",)),
+    "outlines": ("outlines", ("measured",)),
+}
+_STORED = ("nuclei", "encode")  # their results are in the store, which all places share
+_RULE_NAMES = {"nuclei": "segment", "report": "tissue_report"}
 _CLUSTER_THREADS = 4  # for a slide: few enough to find room in the queue
 _CAPPED_MEGABYTES = 5  # of images, beyond which a tissue has reached its cap on nuclei
 
 
-def planned_tissue(recipe: Recipe) -> jobs.PlannedTissue:
-    return cast(jobs.PlannedTissue, recipe.job)
+@dataclass(frozen=True)
+class Options:
+    """Those of Snakemake's that bear on the plan."""
 
+    cores: int | None  # None on a cluster
+    forceall: bool = False
+    forced: tuple[str, ...] = ()  # rules and files
 
-def listed(folder: Path) -> list[str]:
-    with suppress(FileNotFoundError):
-        return os.listdir(folder)
-    return []
+    def redoes(self, step: str, stands: bool) -> bool:
+        """A chunk that stands runs only if Snakemake has cause. But nuclei cost hours, so they are
+        made again only in a run that forces something."""
+        named = any(rule.endswith(_RULE_NAMES.get(step, step)) for rule in self.forced)
+        return self.forceall or named or (stands and (bool(self.forced) or step not in _STORED))
 
 
 class Planner:
     """Takes the lock on the results. It changes none of them, so a dry run may use it."""
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, options: Options) -> None:
         show_lines("Note", (notice for cohort in request.cohorts() for notice in cohort.notices))
-        self.request, self.results = request, request.config.results
+        self.request, self.options, self.results = request, options, request.config.results
         claim_results(self.results, request.command)
-        self.recipes, self.records = Recipes(request), Records(self.results)
-        self.due: set[Recipe] = set()
-        self.forced: set[Recipe] = set()
+        self.recipes = recipes = Recipes(request)
         self._run = os.urandom(8).hex()
+        self._made_by: dict[str, str] = {}  # by a tissue's result, the record of its chunk
+        self._stored = {name for own in layout.STORES for name in listed(self.results, own)}
+        self._store = self._nuclei_store()
+        self.plan = Plan(
+            str(self.results),
+            request.training is not None,
+            recipes.images,
+            recipes.paper,
+            {place: len(own) for place, own in recipes.tissues.items()},
+            sum(min(megabytes(each), _CAPPED_MEGABYTES) for each in recipes.tissues[""]),
+            sum(file.size for file in recipes.encoding.files) / 1e6 if recipes.encoding else 0,
+        )
+
+    def _nuclei_store(self) -> NucleiStore | None:
+        """None until the survey has decided the scale."""
+        if survey := self.recipes.survey:
+            stands = Receipts(self.results).stands(survey.name)
+            return NucleiStore.open(self.results, self.results / layout.SCALE) if stands else None
+        return NucleiStore(self.results, self.request.model.scale if self.request.model else None)
+
+    def _stands(self, step: str, receipts: Receipts, tissue: PlannedTissue) -> bool:
+        if step == "outlines":  # a page has them too, with scores
+            return receipts.stands(tissue.outlines) or receipts.stands(tissue.page)
+        if step not in _STORED:
+            return receipts.stands(getattr(tissue, _CHUNKED[step][0]))
+        files = {layout.ENCODED: tissue.encoded}
+        if step == "nuclei":
+            files = {layout.MEASURED: tissue.measured}
+            files |= {layout.SEGMENTED: tissue.segmented} if self.recipes.images else {}
+        return (store := self._store) is not None and all(
+            f"{folder}/{store.file_name(name)}" in self._stored for folder, name in files.items()
+        )
+
+    def _uses_gpu(self, step: str) -> bool:
+        if step == "encode":
+            device, local = self.request.config.encoder.device, self.options.cores is not None
+            return device == "cuda" or (device == "auto" and local and bool(machine.gpus()))
+        segments = step == "nuclei" and self.recipes.images
+        return segments and os.environ.get(DEVICE_VARIABLE) in ("cuda", "migraphx")
+
+    def _describe(self, path: str, description: Description) -> None:
+        write_text(self.results / path, quick_json(description))
+
+    def _add(self, job: Job, content: object, record: Record) -> None:
+        where, redo = (job.step, job.place, job.part), self.options.redoes(job.step, job.stands)
+        self.plan.jobs[layout.record(*where)] = job
+        described = Description(self._run, content, job.place, record, redo, job.gpu)
+        self._describe(layout.job(*where), described)
+
+    def _after(self, step: str, tissues: list[PlannedTissue]) -> list[str]:
+        read = (getattr(each, name) for each in tissues for name in _CHUNKED[step][1])
+        return sorted({self._made_by[name] for name in read if name})
+
+    def _chunks(
+        self, step: str, place: str, tissues: dict[str, PlannedTissue]
+    ) -> Iterator[tuple[Record, bool]]:
+        """Those that stand, and then new ones for the other tissues."""
+        left, receipts = dict(tissues), Receipts(self.results, place)
+        for path in listed(self.results, os.path.dirname(layout.record(step, place))):
+            if (record := Record.read(self.results / path)) and left.keys() >= set(record.results):
+                own = [left[name] for name in record.results]
+                same = Path(path).stem == name_of(record.results, self._after(step, own))
+                if same and all(self._stands(step, receipts, each) for each in own):
+                    yield record, True
+                    for name in record.results:
+                        del left[name]
+        kind, names = self.request.config.input, list(left)
+        seconds = seconds_of(list(left.values()), kind, segmenting=step in _STORED)
+        for rows in divide(seconds, self.options.cores or 1):
+            yield Record([names[row] for row in rows], sum(seconds[row] for row in rows)), False
+
+    def _add_chunks(self, step: str, place: str, tissues: list[PlannedTissue]) -> None:
+        named = ((getattr(each, _CHUNKED[step][0]), each) for each in tissues)
+        wanted = {name: each for name, each in named if name and name not in self._made_by}
+        chunks = list(self._chunks(step, place, wanted))
+        gpu, cores = bool(chunks) and self._uses_gpu(step), self.options.cores
+        fields = step in _STORED and self.request.config.input == "fields"
+        slides = [(r, s) for r, s in chunks if len(r.results) == 1 and r.seconds > SLIDE_SECONDS]
+        at_once = sum(self.options.forceall or not stands for _, stands in slides) or len(slides)
+        for record, stands in chunks:
+            own, threads = [wanted[name] for name in record.results], 1
+            if fields and len(own) == 1 and record.seconds > SLIDE_SECONDS:
+                threads = max(cores // at_once, 1) if cores else _CLUSTER_THREADS
+            after, keys = self._after(step, own), [each.tissue.key for each in own]
+            name, cost = name_of(record.results, after), (max(map(megabytes, own)), record.seconds)
+            job = Job(step, place, name, name, stands, after, keys, *cost, threads, gpu)
+            self._add(job, {"settings": self.recipes.settings(step, place), "tissues": own}, record)
+            self._made_by |= dict.fromkeys(record.results, layout.record(step, place, name))
+
+    def _leave_housekeeping(self) -> None:
+        recipes, places = self.recipes, list(self.recipes.tissues)
+        tissues = [each for own in recipes.tissues.values() for each in own]
+        names = {name for each in tissues for name in (each.call, each.page, each.outlines)}
+        names.update(each.name for each in recipes.whole)
+        batches = [place for place in places if place or not self.plan.trains]
+        list_obsolete(self.results, places, batches, names, self.plan.jobs.keys())
+        indexes = {each.place: each.name for each in recipes.whole if each.step == "index"}
+        list_in_use(self.results, indexes, tissues, recipes.images)
+        whole = ((each.step, each.place, each.part, each.name) for each in recipes.whole)
+        show_lines("Note", copy_foreign_outputs(self.results, places, whole))
+
+    def write(self) -> Plan:
+        """The jobs' descriptions, what is obsolete, and the plan."""
+        recipes, request = self.recipes, self.request
+        forget_messages(self.results)
         if request.model and request.model_path:  # now, since it may lie where a job will write
             archived = self.results / layout.ARCHIVE / f"{request.model.id}.npz"
             content = request.model_path.read_bytes()
             if not archived.exists() or archived.read_bytes() != content:
                 write_bytes(archived, content)
-        pages = defaultdict(list)
-        for recipe in self.of_step("report"):
-            pages[recipe.place].append(planned_tissue(recipe))
-        self.plan = Plan(
-            str(self.results),
-            request.training is not None,
-            self.recipes.images,
-            self.recipes.paper,
-            {place: [each.tissue.key for each in own] for place, own in pages.items()},
-            sum(min(megabytes(each), _CAPPED_MEGABYTES) for each in pages.get("", [])),
-            [recipe.part for recipe in self.of_step("evaluate")],
-            [recipe.part for recipe in self.of_step("simulate")],
-        )
-        if encoding := self.recipes.encoding:
-            self.plan.encoder_megabytes = sum(file.size for file in encoding.files) / 1e6
-            self.plan.gpus = int(encoding.settings.device == "cuda")
-
-    def of_step(self, step: str) -> list[Recipe]:
-        return [recipe for recipe in self.recipes.listed if recipe.step == step]
-
-    def nuclei_store(self) -> NucleiStore | None:
-        """None until the survey has decided the scale."""
-        if survey := self.recipes.survey:
-            stands = self.records.stands(survey.name)
-            return NucleiStore.open(self.results, self.results / layout.SCALE) if stands else None
-        return NucleiStore(self.results, self.request.model.scale if self.request.model else None)
-
-    def _find_due(self, steps: set[str], files: set[str]) -> None:
-        store = self.nuclei_store()
-        segmented, measured, encoded = (set(listed(self.results / f)) for f in layout.STORES)
-
-        def stands(recipe: Recipe) -> bool:
-            if recipe.step == "encode":
-                return store is not None and store.file_name(recipe.name) in encoded
-            if recipe.step != "nuclei":
-                return self.records.stands(recipe.name)
-            if store is None or store.file_name(recipe.name) not in measured:
-                return False
-            return not store.scale or store.file_name(planned_tissue(recipe).segmented) in segmented
-
-        steps = steps | {"nuclei"} if "survey" in steps else steps
-        steps = steps | {"encode"} if "nuclei" in steps else steps
-        self.due, self.forced = set(), set()
-        for recipe in self.recipes.listed:
-            if recipe.step in steps or not files.isdisjoint(recipe.outputs):
-                self.forced.add(recipe)
-            if recipe in self.forced or not self.due.isdisjoint(recipe.needs) or not stands(recipe):
-                self.due.add(recipe)
-        # A page that stands has its outlines, with scores.
-        pages = {planned_tissue(r).page for r in self.of_step("report") if r not in self.due}
-        self.due -= {r for r in self.of_step("outlines") if planned_tissue(r).page in pages}
-
-    def _describe(self, path: str, job: object, recipe: Recipe | None = None) -> None:
-        makes = (recipe.name, recipe.outputs) if recipe else (None, [])
-        write_text(self.results / path, to_json(jobs.Description(self._run, job, *makes)))
-
-    def _share_job(self, step: str, place: str, tissues: list[jobs.PlannedTissue]) -> object:
-        if step == "encode" and self.recipes.encoding:
-            return jobs.EncodeJob(self.recipes.encoding, tissues)
-        return {
-            "nuclei": jobs.NucleiJob(self.recipes.measuring, tissues),
-            "report": jobs.ReportJob(self.recipes.reporting[place], tissues),
-            "outlines": jobs.OutlinesJob(place, tissues),
-        }[step]
-
-    def _share_out(
-        self, step: str, place: str, measured_by: dict[str, str], cores: int | None
-    ) -> None:
-        due = [planned_tissue(r) for r in self.of_step(step) if r in self.due and r.place == place]
-        seconds = seconds_of(
-            due, self.request.config.input, segmenting=step in ("nuclei", "encode")
-        )
-        slides = sum(each > SLIDE_SECONDS for each in seconds)
-        for number, rows in enumerate(divide(seconds, cores or 1), 1):
-            part, own, threads = str(number), [due[row] for row in rows], 1
-            if number <= slides and self.request.config.input == "fields":
-                threads = max(cores // slides, 1) if cores else _CLUSTER_THREADS
-            self._describe(layout.job(step, place, part), self._share_job(step, place, own))
-            # Snakemake would take braces for a wildcard. The job's description holds every file.
-            files = dict.fromkeys(str(file.path) for each in own for file in each.inputs)
-            read = [each.measured for each in own] + [e.encoded for e in own if step == "report"]
-            after = {measured_by[name] for name in read if name in measured_by}
-            keys, largest = [each.tissue.key for each in own], max(map(megabytes, own))
-            files_shown = [file for file in files if "{" not in file]
-            cost = largest, sum(seconds[row] for row in rows), threads
-            share = Share(step, place, part, keys, files_shown, *cost, sorted(after))
-            self.plan.shares[share.done] = share
-            if step in ("nuclei", "encode"):
-                made = (each.measured if step == "nuclei" else each.encoded for each in own)
-                measured_by |= dict.fromkeys(made, share.done)
-
-    def schedule(self, forced_steps: set[str], forced_files: set[str], cores: int | None) -> None:
-        """Write this run's jobs and its plan. `cores` is None on a cluster."""
-        self._find_due(forced_steps, forced_files)
-        self.plan.shares = {}
-        measured_by: dict[str, str] = {}
-        for step in SHARED_STEPS:
-            for place in self.plan.keys:
+        for step in _CHUNKED:
+            for place, tissues in recipes.tissues.items():
                 remove((self.results / layout.job(step, place)).parent)
-                self._share_out(step, place, measured_by, cores)
-        if cohort := self.recipes.cohort:
-            self._describe(layout.job("cohort"), cohort)
-        whole = [recipe for recipe in self.recipes.listed if recipe.step not in SHARED_STEPS]
-        for recipe in whole:
-            self._describe(layout.job(recipe.step, recipe.place, recipe.part), recipe.job, recipe)
-        self.plan.due = [output for each in whole if each in self.due for output in each.outputs]
-        write_text(self.results / layout.PLAN, to_json(self.plan))
+                if step == "outlines":
+                    pages = self.plan.of_step("report", place).values()
+                    keys = {key for job in pages if not job.stands for key in job.keys}
+                    tissues = [each for each in tissues if each.tissue.key in keys]
+                self._add_chunks(step, place, tissues)
+        for place, tissues in recipes.tissues.items() if recipes.images else ():
+            write_input_files(
+                self.results, place, [t.tissue for t in tissues], recipes.inputs.found
+            )
+        if recipes.cohort:
+            self._describe(layout.job("cohort"), Description(self._run, recipes.cohort))
+        for each in recipes.whole:
+            where, record = (each.step, each.place, each.part), Record([each.name])
+            stands = Record.read(self.results / layout.record(*where)) == record
+            stands = stands and Receipts(self.results, each.place).stands(each.name)
+            self._add(Job(*where, each.name, stands), each.job, record)
+        self._leave_housekeeping()
+        write_text(self.results / layout.PLAN, quick_json(self.plan))
+        return self.plan

@@ -2,12 +2,12 @@
 
 from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from histoclips import __version__, layout
 from histoclips.cohort.config import Config, Segmentation
+from histoclips.cohort.tabular import column_key
 from histoclips.cohort.tissues import Cohort
 from histoclips.evaluation.regrouping import Regrouping, regroupings
 from histoclips.features.representations import wanted_names
@@ -15,7 +15,8 @@ from histoclips.files import read_json
 from histoclips.paper.settings import all_settings
 from histoclips.stages import STAGE_VERSIONS
 from histoclips.steps import jobs
-from histoclips.steps.store import Records, name_of
+from histoclips.steps.receipts import Receipts
+from histoclips.steps.store import name_of
 from histoclips.workflow.encoding import encoding_of
 from histoclips.workflow.inputs import Inputs, portable
 from histoclips.workflow.request import Request
@@ -28,32 +29,28 @@ _NOT_SURVEYED = {"max_nuclei", "max_searched", "keep_border_nuclei", "seed"}
 _SURVEY_TOLERANCE = 0.1
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True)
 class Recipe:
+    """A result that one job makes whole. A tissue's results are named in its PlannedTissue."""
+
     step: str
     name: str
-    job: object  # for a step that works on shares, a PlannedTissue
-    outputs: list[str] = field(default_factory=list)  # its files and folders with fixed names
-    needs: list["Recipe"] = field(default_factory=list)
+    job: object
     place: str = ""
     part: str = "all"
 
 
 class Recipes:
-    """`listed` has each recipe after those that it needs."""
-
     def __init__(self, request: Request) -> None:
         self.request, self.config = request, request.config
         self.inputs = Inputs(request.cohorts(), self.config.results / layout.CHECKSUMS)
-        self.images, self.paper = (
-            request.config.input != "table",
-            self.config.evaluation.protocol == "paper",
-        )
-        self.listed: list[Recipe] = []
+        self.images = self.config.input != "table"
+        self.paper = self.config.evaluation.protocol == "paper"
+        self.whole: list[Recipe] = []
+        self.tissues: dict[str, list[jobs.PlannedTissue]] = {}  # by place
         self.reporting: dict[str, jobs.Reporting] = {}
         self.survey: Recipe | None = None
         self.cohort: jobs.TrainingCohort | None = None
-        self._stored: dict[str, Recipe] = {}  # nuclei and tiles, which tissues may share
         self.encoding: jobs.Encoding | None = None
         if request.weights:
             frozen = request.model.encoder if request.model else None
@@ -65,64 +62,45 @@ class Recipes:
             None if self.images else self.config.table,
             request.model.caller.space.columns() if request.model else [],
         )
-        self._segmenting = name_of(
-            STAGE_VERSIONS["segment"], self.config.segmentation, self.config.input
-        )
-        self._measuring = name_of(STAGE_VERSIONS["measure"], self.measuring)
-
         places = batch_places(list(request.batches))
         if request.training is not None:
-            tissues = self._measured(request.training, "")
+            tissues = self._measured(request.training)
             model = self._training(request.training, tissues)
             self._reports(request.training, tissues, model, "", None, places)
             self._simulations()
         else:
-            places, model = dict.fromkeys(places, ""), self._adoption()
+            assert request.model is not None
+            archived = Path(layout.ARCHIVE, f"{request.model.id}.npz")
+            job = jobs.AdoptJob(archived, request.model.scale)
+            model = self._add("adopt", job, request.model.card)
+            places = dict.fromkeys(places, "")
         for name, batch in request.batches.items():
-            tissues = self._measured(batch, places[name])
-            self._reports(batch, tissues, model, places[name], name, {})
+            self._reports(batch, self._measured(batch), model, places[name], name, {})
 
-    def _add(
-        self,
-        step: str,
-        job: object,
-        outputs: list[str],
-        needs: list[Recipe],
-        *also: object,
-        **where: str,
-    ) -> Recipe:
-        name = name_of(
-            step, STAGE_VERSIONS[step], job, outputs, [each.name for each in needs], also
-        )
-        self.listed.append(Recipe(step, name, job, outputs, needs, **where))
-        return self.listed[-1]
+    def settings(self, step: str, place: str) -> object:
+        """What a chunk's job is told besides its tissues."""
+        shared = {"nuclei": self.measuring, "encode": self.encoding, "outlines": None}
+        return shared.get(step, self.reporting[place])
 
-    def _measured(self, cohort: Cohort, place: str) -> list[jobs.PlannedTissue]:
+    def _add(self, step: str, job: object, *rests_on: object, **where: str) -> str:
+        name = name_of(step, STAGE_VERSIONS[step], job, rests_on)
+        self.whole.append(Recipe(step, name, job, **where))
+        return name
+
+    def _measured(self, cohort: Cohort) -> list[jobs.PlannedTissue]:
         """A table's rows are picked by the tissue's name. An image's nuclei do not depend on it."""
-        planned = []
+        segmenting = name_of(STAGE_VERSIONS["segment"], self.config.segmentation, self.config.input)
+        measuring, planned = name_of(STAGE_VERSIONS["measure"], self.measuring), []
+        # What the weights are called, and where they lie, makes no difference to an embedding.
+        unnamed = self.encoding and replace(self.encoding.record, name="", revision=None)
+        embedding = name_of(STAGE_VERSIONS["encode"], unnamed)
         for tissue in self.inputs.readable(cohort):
-            segmented = name_of(self._segmenting, list(map(self.inputs.content, tissue.sources)))
-            measured = name_of(self._measuring, segmented, None if self.images else tissue.name)
+            segmented = name_of(segmenting, list(map(self.inputs.content, tissue.sources)))
+            measured = name_of(measuring, segmented, None if self.images else tissue.name)
+            encoded = name_of(embedding, segmented) if self.encoding else ""
             files = self.inputs.of(tissue.sources)
-            encoded = name_of(self._embedding, segmented) if self.encoding else ""
             planned.append(jobs.PlannedTissue(tissue, files, segmented, measured, encoded))
-            needs: list[Recipe] = []
-            for step, name in (("nuclei", measured), ("encode", encoded)):
-                if name and name not in self._stored:
-                    self._stored[name] = Recipe(step, name, planned[-1], [], needs, place)
-                    self.listed.append(self._stored[name])
-                needs = [self._stored[measured]]
         return planned
-
-    @cached_property
-    def _embedding(self) -> str:
-        """What the weights are called, and where they lie, makes no difference to it."""
-        assert self.encoding is not None
-        unnamed = replace(self.encoding.record, name="", revision=None)
-        return name_of(STAGE_VERSIONS["encode"], unnamed)
-
-    def _stored_for(self, tissue: jobs.PlannedTissue | jobs.TrainingTissue) -> list[Recipe]:
-        return [self._stored[name] for name in (tissue.measured, tissue.encoded) if name]
 
     def _surveyed(self, cohort: Cohort) -> Recipe:
         """The one exception to the rule: it keeps its name while nearly the same images remain."""
@@ -135,26 +113,23 @@ class Recipes:
             earlier = read_json(self.config.results / layout.SURVEY)
             now, then = Counter(basis), Counter(earlier)
             changed = max((now - then).total(), (then - now).total())
-            stands = Records(self.config.results).stands(name_of(fixed, earlier))
+            stands = Receipts(self.config.results).stands(name_of(fixed, earlier))
             if stands and changed <= max(1, _SURVEY_TOLERANCE * len(earlier)):
                 basis = earlier
         job = jobs.SurveyJob(settings, crops, sources, self.inputs.of(sources), basis)
-        self.listed.append(
-            Recipe("survey", name_of(fixed, basis), job, [layout.SCALE, layout.SURVEY])
-        )
-        return self.listed[-1]
+        self.whole.append(Recipe("survey", name_of(fixed, basis), job))
+        return self.whole[-1]
 
     def _evaluations(
-        self, job: jobs.TrainingJob, split: Recipe, tissues: int, others: list[Regrouping]
-    ) -> list[Recipe]:
+        self, job: jobs.TrainingJob, split: str, tissues: int, others: list[Regrouping]
+    ) -> list[str]:
         evaluation, parts = self.config.evaluation, []
         step = min(max(_TISSUE_FOLDS_PER_JOB // tissues, 1), _MOST_FOLDS_PER_JOB)
         folds, step = (1, _PAPER_REPEATS_PER_JOB) if self.paper else (evaluation.folds, step)
 
         def add(part: str, whole: jobs.TrainingJob, first: int) -> None:
-            outputs = [name.format(part=part) for name in (layout.PART, layout.PART_MODELS)]
             own = replace(whole, splits=(first, first + step))
-            parts.append(self._add("evaluate", own, outputs, [split], part=part))
+            parts.append(self._add("evaluate", own, split, part=part))
 
         for first in range(0, evaluation.repeats * folds, step):
             add(f"repeat{first // folds + 1}-fold{first % folds + 1}", job, first)
@@ -163,86 +138,62 @@ class Recipes:
                 add(f"confounder{number}-fold{first + 1}", replace(job, regroupings=[other]), first)
         return parts
 
-    def _training(self, cohort: Cohort, planned: list[jobs.PlannedTissue]) -> Recipe:
-        members = [
-            jobs.TrainingTissue(
-                t.name,
-                t.label,
-                group,
-                t.columns.get("patient", ""),
-                each.measured,
-                t.missing,
-                each.encoded,
-            )
-            for each, group in zip(planned, self.request.groups, strict=True)
-            for t in [each.tissue]
-        ]
+    def _training(self, cohort: Cohort, planned: list[jobs.PlannedTissue]) -> str:
+        members = []
+        for each, group in zip(planned, self.request.groups, strict=True):
+            t = each.tissue
+            who = t.name, t.label, group, t.columns.get("patient", "")
+            members.append(jobs.TrainingTissue(*who, each.measured, t.missing, each.encoded))
         self.cohort = jobs.TrainingCohort(sorted(members, key=lambda member: member.name))
-        needs = [each for member in self.cohort.tissues for each in self._stored_for(member)]
         if self.images:
             self.survey = self._surveyed(replace(cohort, tissues=[p.tissue for p in planned]))
-            needs.append(self.survey)
         config, classes = Config.from_settings(self.config.settings()), list(self.request.classes)
-        # Held-out figures do not depend on the prevalence of some later population.
-        held_out = jobs.TrainingJob(config.model_copy(deep=True), classes)
-        held_out.config.calls.prevalence, held_out.config.strict = None, self.config.strict
-        split = self._add(
-            "split", held_out, [layout.SPLITS, layout.SPLIT_TABLE], needs, self.cohort
-        )
-        tables = [layout.HELD_OUT, layout.SUMMARY, layout.BY_CLASS, layout.BY_PATIENT]
-        tables += [layout.PERFORMANCE, layout.REGROUPED]
-        tables += [layout.PAPER_TABLE, layout.PAPER_FIGURE] * self.paper
+        # Held-out figures depend neither on a later population's prevalence nor on the card.
+        scored, config.about = config.model_copy(deep=True), self.config.about
+        scored.calls.prevalence, scored.strict = None, self.config.strict
+        held_out = jobs.TrainingJob(scored.model_copy(deep=True), classes)
+        held_out.config.evaluation.subgroups, held_out.config.evaluation.prevalence = [], None
+        split = self._add("split", held_out, self.cohort, self.survey and self.survey.name)
         others = [] if self.paper else regroupings(cohort.tissues, self.request.groups)
         parts = self._evaluations(held_out, split, len(members), others)
-        score = self._add("score", replace(held_out, regroupings=others), tables, parts)
-        final = jobs.TrainingJob(
-            config, classes, encoder=self.encoding.record if self.encoding else None
-        )
-        return self._add("fit", final, [layout.MODEL, layout.COEFFICIENTS], [score])
-
-    def _adoption(self) -> Recipe:
-        model = self.request.model
-        assert model is not None
-        job = jobs.AdoptJob(Path(layout.ARCHIVE, f"{model.id}.npz"), model.scale)
-        return self._add("adopt", job, [layout.MODEL, *[layout.SCALE] * self.images], [])
+        columns = self.config.evaluation.subgroups
+        subgroups = {
+            t.name: {column: t.columns.get(column_key(column), "") for column in columns}
+            for t in sorted(cohort.tissues if columns else [], key=lambda t: t.name)
+        }
+        scoring = jobs.TrainingJob(scored, classes, regroupings=others, subgroups=subgroups)
+        score = self._add("score", scoring, parts)
+        encoder = self.encoding.record if self.encoding else None
+        return self._add("fit", jobs.TrainingJob(config, classes, encoder=encoder), score)
 
     def _reports(
         self,
         cohort: Cohort,
         tissues: list[jobs.PlannedTissue],
-        model: Recipe,
+        model: str,
         place: str,
         batch: str | None,
         batches: dict[str, str],
     ) -> None:
-        self.reporting[place] = jobs.Reporting(place, batch, self.request.prevalence)
-        shared = name_of(STAGE_VERSIONS["report"], __version__, self.reporting[place], model.name)
-        scale = self.survey.name if self.survey else model.name
-        pages = []
-        for planned in tissues:
-            tissue, nuclei = planned.tissue, self._stored[planned.measured]
-            row = tissue.name, tissue.label, tissue.columns, tissue.missing
-            own = replace(planned, page=name_of(shared, planned.measured, row))
-            needs = [*self._stored_for(planned), model]
-            pages.append(Recipe("report", own.page, own, own.page_files(place), needs, place))
-            if self.config.input == "fields":
-                folder = own.outline_folder(place)
-                name = name_of(STAGE_VERSIONS["outlines"], planned.segmented, scale, folder)
-                own = replace(own, outlines=name)
-                self.listed.append(Recipe("outlines", name, own, [folder], [nuclei], place))
-        self.listed += pages
-        keys = [planned.tissue.key for planned in tissues]
+        self.reporting[place] = jobs.Reporting(batch, self.request.prevalence)
+        calling = name_of(STAGE_VERSIONS["classify"], __version__, self.reporting[place], model)
+        drawing = STAGE_VERSIONS["outlines"], self.survey.name if self.survey else model, place
+        self.tissues[place], fields = [], self.config.input == "fields"
+        for each in tissues:
+            t = each.tissue
+            call = name_of(
+                calling, each.measured, each.encoded, t.name, t.label, t.columns, t.missing
+            )
+            page = name_of(STAGE_VERSIONS["report"], call)
+            outlines = name_of(drawing, each.segmented, t.key) if fields else ""
+            self.tissues[place].append(replace(each, call=call, page=page, outlines=outlines))
+        keys = [each.tissue.key for each in tissues]
         notices = [portable(notice, cohort.origin) for notice in cohort.notices]
         job = jobs.IndexJob(place, batch, keys, notices, self.config.strict, batches)
-        outputs = [name.format(place=place) for name in layout.INDEX_FILES]
-        self._add("index", job, outputs, pages, place=place)
+        self._add("index", job, [each.page for each in self.tissues[place]], model, place=place)
 
     def _simulations(self) -> None:
-        parts = []
-        for key in (setting.key for setting in all_settings()):
-            job = jobs.SimulateJob(key, self.config.simulations, self.config.seed)
-            parts.append(
-                self._add("simulate", job, [layout.SIMULATED.format(part=key)], [], part=key)
-            )
-        figures = (layout.SIMULATION_FIGURE.format(name=name) for name in layout.SIMULATION_FIGURES)
-        self._add("plot", jobs.PlotJob(), [layout.SIMULATION_TABLE, *figures], parts)
+        sizes, seed, place = self.config.simulations, self.config.seed, layout.SIMULATIONS
+        own = (jobs.SimulateJob(setting.key, sizes, seed) for setting in all_settings())
+        parts = [self._add("simulate", job, place=place, part=job.setting) for job in own]
+        self._add("plot", jobs.PlotJob(), parts, place=place)

@@ -1,7 +1,7 @@
 """The request of a training run or of `classify`: its config, its cohorts and its model."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,7 +9,8 @@ from histoclips.classifiers.calibration import prevalence_shares
 from histoclips.cohort import paths
 from histoclips.cohort.config import Config, Encoder
 from histoclips.cohort.discovery import read_cohort
-from histoclips.cohort.groups import settle_groups
+from histoclips.cohort.fixed_split import TEST_BATCH, set_aside_test
+from histoclips.cohort.groups import refuse_absent_subgroups, settle_groups
 from histoclips.cohort.labels import match_labels, settle_labels
 from histoclips.cohort.severity import check_severity, positive_of
 from histoclips.cohort.tissues import Cohort, Source, fold
@@ -19,6 +20,7 @@ from histoclips.evaluation.splits import Member, make_splits
 from histoclips.features.encoders.weights import Weights
 from histoclips.features.representations import wanted_names
 from histoclips.formats.extras import absent_library, missing_extra
+from histoclips.formats.tables.bags import refuse_mixed_scales
 from histoclips.nuclei.segmenters import segmenter_name
 from histoclips.workflow.encoding import frozen_settings, settle_weights
 from histoclips.workflow.input_kind import settle_input
@@ -96,19 +98,20 @@ def _refuse_missing_extras(cohort: Cohort) -> None:
 
 def _openslide_reads(path: Path) -> bool:
     """It reads some CZI files, which then need no extra."""
-    from histoclips.formats.images.vendor import opens
+    from histoclips.formats.images.zeiss import needs_no_extra
 
-    return path.suffix.lower() == ".czi" and supervised(lambda: int(not opens(path))) == 0
+    return path.suffix.lower() == ".czi" and supervised(lambda: int(not needs_no_extra(path))) == 0
 
 
 def _read_batch(request: Request, origin: Path) -> Cohort:
     config, rules = request.config, request.config.labels
-    labels = (
-        *request.classes,
-        *rules.exclude,
-        *(old for olds in rules.merge.values() for old in olds),
+    batch = read_cohort(
+        origin,
+        labelled=False,
+        tables=config.input == "table",
+        labels=(*request.classes, *rules.other_names()),
+        layout=config.cohort,
     )
-    batch = read_cohort(origin, labelled=False, tables=config.input == "table", labels=labels)
     batch.problems.raise_any()
     _refuse_missing_extras(batch)
     settle_input(config, batch)
@@ -127,12 +130,17 @@ def _settle_training(request: Request, cohort: Cohort, problems: Problems) -> No
     with problems.collect():
         settle_input(config, cohort)
     with problems.collect():
+        refuse_mixed_scales(cohort)
+    with problems.collect():
         wanted_names(config)
     with problems.collect():
         segmenter_name(config.segmentation.method)
     if request.classes:
         with problems.collect():
             config.calls.prevalence = _settled_prevalence(config.calls.prevalence, request.classes)
+        with problems.collect():
+            expected = config.evaluation.prevalence
+            config.evaluation.prevalence = _settled_prevalence(expected, request.classes)
     if len(request.classes) > 2 and (
         joined := [label for label in request.classes if ";" in label]
     ):
@@ -144,9 +152,15 @@ def _settle_training(request: Request, cohort: Cohort, problems: Problems) -> No
     if not cohort.tissues:
         return
     with problems.collect():
+        refuse_absent_subgroups(cohort, config.evaluation.subgroups)
+    with problems.collect():
         config.evaluation.group_by, request.groups = settle_groups(
             cohort, config.evaluation.group_by
         )
+        if test := set_aside_test(cohort, request.groups, config.evaluation.split_by):
+            if TEST_BATCH in config.batches:
+                problems.append(f"The test tissues become the batch '{TEST_BATCH}'. Rename yours.")
+            request.batches[TEST_BATCH] = test
         if request.classes:
             members = [
                 Member(tissue.name, tissue.label, group, _known_size(config, tissue.sources))
@@ -160,7 +174,7 @@ def training_request(config: Config, problems: Problems) -> Request:
     request = Request(config, ())
     with problems.collect():
         request.training = read_cohort(
-            config.samples, labelled=True, tables=config.input == "table"
+            config.samples, labelled=True, tables=config.input == "table", layout=config.cohort
         )
         _settle_training(request, request.training, problems)
     for name, origin in config.batches.items():
@@ -181,16 +195,23 @@ def classify_request(
     strict: bool,
     prevalence: float | dict[str, float] | None,
     encoder: Encoder | None = None,
+    aliases: dict[str, list[str]] | None = None,
+    microns_per_pixel: float | None = None,
+    model: "FrozenModel | None" = None,
 ) -> Request:
     from histoclips.model.file import load_model
 
-    model = load_model(model_path)
+    model = model or load_model(model_path)
     config = Config.from_settings(model.settings)
     config.results, config.strict = out.resolve(), strict
+    config.labels.in_batches = aliases or {}
     request = Request(config, tuple(model.caller.classes), model=model, model_path=model_path)
     request.prevalence = _settled_prevalence(prevalence, request.classes)
     origin = paths.resolve(str(samples), Path.cwd())
-    request.batches[origin.name] = _read_batch(request, origin)
+    request.batches[origin.name] = batch = _read_batch(request, origin)
+    for tissue in batch.tissues if microns_per_pixel else ():
+        sizes = ((each, each.microns_per_pixel or microns_per_pixel) for each in tissue.sources)
+        tissue.sources[:] = [replace(source, microns_per_pixel=size) for source, size in sizes]
     request.check_results()
     config.encoder = frozen_settings(model.encoder, encoder or Encoder(), model_path)
     request.weights = settle_weights(config)

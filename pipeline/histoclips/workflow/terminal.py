@@ -23,20 +23,22 @@ def show_problems(problems: Iterable[str]) -> None:
     show_lines("Error", problems)
 
 
-def _failure_files(plan: Plan) -> list[Path]:
-    return sorted(Path(plan.results, "logs").rglob(f"*{layout.FAILURE_SUFFIX}"))
+def _messages(results: Path, suffix: str) -> list[Path]:
+    return sorted((results / "logs").rglob(f"*{suffix}"))
 
 
-def forget_failures(plan: Plan) -> None:
-    for path in _failure_files(plan):
-        path.unlink(missing_ok=True)
+def forget_messages(results: Path) -> None:
+    for suffix in (layout.FAILURE_SUFFIX, layout.NOTE_SUFFIX):
+        for path in _messages(results, suffix):
+            path.unlink(missing_ok=True)
 
 
-def show_failures(plan: Plan) -> bool:
-    """Whether any job left a cause to show."""
-    failures = _failure_files(plan)
-    show_problems(line for path in failures for line in path.read_text("utf-8").splitlines())
-    return bool(failures)
+def show_messages(plan: Plan) -> bool:
+    """What the jobs have left to say. Returns whether any left the cause of a failure."""
+    for kind, suffix in (("Note", layout.NOTE_SUFFIX), ("Error", layout.FAILURE_SUFFIX)):
+        files = _messages(Path(plan.results), suffix)
+        show_lines(kind, (line for file in files for line in file.read_text("utf-8").splitlines()))
+    return bool(files)
 
 
 def show_summary(plan: Plan, targets: Iterable[str]) -> None:
@@ -48,7 +50,7 @@ def show_summary(plan: Plan, targets: Iterable[str]) -> None:
         else:
             print(f"Done: {results}. Later stages are not brought up to date by this target.")
         return
-    words = {place: results / layout.CLOSING_WORDS.format(place=place) for place in plan.keys}
+    words = {place: results / layout.CLOSING_WORDS.format(place=place) for place in plan.tissues}
     finished = [place for place, path in words.items() if path.exists()]
     for place in finished:
         print(words[place].read_text("utf-8"), end="")

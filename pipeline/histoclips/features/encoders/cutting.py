@@ -139,7 +139,7 @@ class TileCutter:
         stored = raster.stored_zoom(zoom * picture.zoom)
         look = Look.of([raster.overview()], picture.kind == "fluorescence")
         regions = Regions.read(source.regions, raster, source.region_name)
-        level = raster.enlarged(stored)
+        level = raster.zoomed(stored)
         return _Reader(picture, level, stored / picture.zoom, regions, look, zoom, side)
 
     def tiles(

@@ -6,7 +6,7 @@ import timm
 import torch
 from safetensors.torch import load_file
 
-from histoclips.features.encoders.catalogue import CARDS, GENERAL, Card
+from histoclips.features.encoders.catalogue import Card, card_of
 from histoclips.features.encoders.pooling import pooled
 from histoclips.features.encoders.record import EncoderRecord
 from histoclips.features.encoders.weights import Weights
@@ -14,6 +14,7 @@ from histoclips.files import read_json
 
 # All else that a config file may name: `checkpoint_path`, say, would have timm read any file.
 _NOT_OF_THE_NETWORK = ("checkpoint_path", "pretrained", "cache_dir")
+_OF_THE_INPUT = ("input_size", "fixed_input_size")
 
 
 def build(config: dict, card: Card) -> torch.nn.Module:
@@ -25,13 +26,18 @@ def build(config: dict, card: Card) -> torch.nn.Module:
         arguments |= {"mlp_layer": timm.layers.SwiGLUPacked, "act_layer": torch.nn.SiLU}
     if not timm.is_model(config["architecture"]):
         raise ValueError(f"it knows no architecture '{config['architecture']}'")
-    return timm.create_model(config["architecture"], pretrained=False, **arguments)
+    # timm takes the size of the position embeddings from here, where `model_args` gives none.
+    published = config.get("pretrained_cfg", config)
+    sizing = {key: published[key] for key in _OF_THE_INPUT if key in published}
+    return timm.create_model(
+        config["architecture"], pretrained=False, pretrained_cfg_overlay=sizing, **arguments
+    )
 
 
 def load(
     record: EncoderRecord, weights: Weights, trusted: bool
 ) -> tuple[torch.nn.Module, Callable[[torch.Tensor], torch.Tensor]]:
-    model = build(read_json(weights.folder / "config.json"), CARDS.get(record.card or "", GENERAL))
+    model = build(read_json(weights.folder / "config.json"), card_of(record.card))
     file = weights.files[0]
     state = torch.load(file, "cpu", weights_only=True) if weights.pickled else load_file(file)
     fitted = model.load_state_dict(state, strict=False)

@@ -7,9 +7,9 @@ from typing import Any
 from histoclips.cohort.checksums import Fingerprint
 from histoclips.cohort.config import Encoder
 from histoclips.errors import InputError
-from histoclips.features.encoders.catalogue import CARDS, GENERAL, Card, card_name
+from histoclips.features.encoders.catalogue import Card, card_name, card_of
 from histoclips.features.encoders.record import EncoderRecord, Preprocessing
-from histoclips.features.encoders.weights import Weights, require
+from histoclips.features.encoders.weights import Weights, is_for_timm, require
 from histoclips.files import read_json
 
 _USUAL_SIDE, _LARGEST_SIDE = 224, 518  # a detector's 800 pixels are a limit, and no tile's size
@@ -28,8 +28,7 @@ def _document(path: Path) -> dict[str, Any]:
 
 def library_of(weights: Weights) -> str:
     """Also checks that it is installed."""
-    config = _document(weights.folder / "config.json")
-    if "architecture" in config and config.get("model_type") in (None, "timm_wrapper"):
+    if is_for_timm(_document(weights.folder / "config.json")):
         require("timm", "torchvision", extra="timm")
         return "timm"
     require("transformers")
@@ -41,7 +40,9 @@ def _side(size: Any) -> int:
     return side if isinstance(side, int) and side <= _LARGEST_SIDE else _USUAL_SIDE
 
 
-def _of_transformers(folder: Path) -> Preprocessing:
+def _of_transformers(folder: Path, card: Card) -> Preprocessing:
+    if card.normalisation and card.side:
+        return Preprocessing(card.side, *map(list, card.normalisation))
     stated = _document(folder / "preprocessor_config.json")
     if stated.get("do_normalize") is not False and not {"image_mean", "image_std"} <= set(stated):
         from transformers import AutoImageProcessor
@@ -59,7 +60,8 @@ def _of_timm(folder: Path, card: Card) -> Preprocessing:
     stated = config.get("pretrained_cfg", config)
     mean, deviation = card.normalisation or (stated["mean"], stated["std"])
     side = card.arguments.get("img_size") or config.get("model_args", {}).get("img_size")
-    return Preprocessing(_side(side or stated["input_size"][-1]), list(mean), list(deviation))
+    side = card.side or _side(side or stated["input_size"][-1])
+    return Preprocessing(side, list(mean), list(deviation))
 
 
 def digest(files: list[Fingerprint]) -> str:
@@ -70,9 +72,9 @@ def digest(files: list[Fingerprint]) -> str:
 def record_of(settings: Encoder, weights: Weights, files: list[Fingerprint]) -> EncoderRecord:
     assert settings.name is not None
     known, library, folder = card_name(settings.name), library_of(weights), weights.folder
-    card = CARDS[known] if known else GENERAL
+    card = card_of(known)
     try:
-        preprocessing = _of_timm(folder, card) if library == "timm" else _of_transformers(folder)
+        preprocessing = (_of_timm if library == "timm" else _of_transformers)(folder, card)
     except (LookupError, TypeError, ValueError, OSError) as error:
         if isinstance(error, InputError):
             raise
@@ -88,6 +90,8 @@ def record_of(settings: Encoder, weights: Weights, files: list[Fingerprint]) -> 
         preprocessing=preprocessing,
         pooling=card.pooling,
         microns_per_pixel=settings.microns_per_pixel or card.microns_per_pixel,
+        precision=settings.precision,
+        uses_all_weights=True,
     )
 
 

@@ -15,6 +15,17 @@ from histoclips.features.encoders.weights import Weights
 
 # Each module's `load` gives a torch module, and a function from its input to pooled embeddings.
 _LIBRARIES = {"transformers": "from_transformers", "timm": "from_timm"}
+_BFLOAT16_INSTRUCTIONS = ("avx512_bf16", "amx_bf16", "bf16")  # Intel's and AMD's, and ARM's
+_TILES_IN_CACHE = 4  # a processor is slower on more at once
+
+
+def has_bfloat16(device: str) -> bool:
+    """In hardware. Emulated, it is several times slower than 32 bits."""
+    import torch
+
+    if device == "cuda":
+        return bool(torch.cuda.is_bf16_supported(including_emulation=False))
+    return any(map(torch.cpu.get_capabilities().get, _BFLOAT16_INSTRUCTIONS))
 
 
 @dataclass(frozen=True)
@@ -22,6 +33,7 @@ class Network:
     record: EncoderRecord
     forward: Callable[[Any], Any]
     device: str
+    in_bfloat16: bool
 
     @classmethod
     def load(cls, record: EncoderRecord, weights: Weights, settings: Encoder) -> "Network":
@@ -44,19 +56,29 @@ class Network:
                 "Check encoder.name, or fetch or copy its files again."
             ) from None
         module.eval().to(device)
-        return cls(record, forward, device)
+        # A GPU would otherwise round the inputs of 32-bit convolutions to 10 bits.
+        torch.backends.cudnn.allow_tf32 = torch.backends.cuda.matmul.allow_tf32 = False
+        if in_bfloat16 := record.precision == "auto" and has_bfloat16(device):
+            for layer in module.modules():  # once, where autocast would do it for every batch
+                if type(layer) is torch.nn.Linear:
+                    layer.to(torch.bfloat16)
+        return cls(record, forward, device, in_bfloat16)
 
     def embed(self, tiles: np.ndarray) -> np.ndarray:
-        """From (tiles, side, side, 3) bytes. In 32 bits, so that a GPU agrees with a processor."""
+        """From (tiles, side, side, 3) bytes. Bfloat16 is for products, and not for the sums."""
         import torch
 
         how = self.record.preprocessing
-        with torch.inference_mode():
+        arithmetic = torch.autocast(self.device, torch.bfloat16, enabled=self.in_bfloat16)
+        with torch.inference_mode(), arithmetic:
             mean, deviation = (
                 torch.tensor(x, device=self.device) for x in (how.mean, how.deviation)
             )
             pixels = (torch.from_numpy(tiles).to(self.device) / 255 - mean) / deviation
-            embeddings = self.forward(pixels.permute(0, 3, 1, 2)).float().cpu().numpy()
+            parts = pixels.permute(0, 3, 1, 2).split(
+                _TILES_IN_CACHE if self.device == "cpu" else len(tiles)
+            )
+            embeddings = torch.cat([self.forward(part).float() for part in parts]).cpu().numpy()
         if not np.isfinite(embeddings).all():
             raise InputError(f"The encoder {self.record.name} gives NaN. Fetch or copy it again.")
         return embeddings

@@ -9,7 +9,7 @@ from histoclips.features.encoders.catalogue import Pooling
 
 def _mean(layer: torch.Tensor, prefix: int) -> torch.Tensor:
     """Of (tiles, tokens, width), or of (tiles, width, rows, columns)."""
-    return layer[:, prefix:].mean(1) if layer.ndim == 3 else layer.mean((2, 3))
+    return layer[:, prefix:].float().mean(1) if layer.ndim == 3 else layer.float().mean((2, 3))
 
 
 def pooled(

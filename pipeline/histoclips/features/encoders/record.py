@@ -26,6 +26,9 @@ class EncoderRecord:
     preprocessing: Preprocessing
     pooling: Pooling
     microns_per_pixel: float | None  # None: from the cohort's scale
+    # The defaults are those of format 3.
+    precision: str = "float32"  # or "auto": bfloat16 where the hardware has it
+    uses_all_weights: bool = False  # whether weights that the network lacks are refused
 
     def zoom(self, scale: Scale) -> float:
         """A tile's pixels for each of the cohort's. By default a low power is not enlarged."""

@@ -6,9 +6,12 @@ from contextlib import suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from histoclips.cohort.config import Encoder
 from histoclips.errors import InputError, MachineError
+from histoclips.features.encoders.catalogue import card_name, card_of
+from histoclips.files import read_json
 
 _HUB_NAME = re.compile(r"\w[\w.-]*(/[\w.-]+)?")
 _TIMM_PREFIX = re.compile(r"^hf[-_]hub:")
@@ -56,6 +59,22 @@ def _in_folder(folder: Path, revision: str | None, settings: Encoder) -> Weights
     return Weights(folder, revision, [*weights, *sorted(f for p in others for f in folder.glob(p))])
 
 
+def is_for_timm(config: dict[str, Any]) -> bool:
+    return "architecture" in config and config.get("model_type") in (None, "timm_wrapper")
+
+
+def _is_complete(folder: Path, name: str, trusted: bool) -> bool:
+    """Another tool may have fetched only the files that it needed, or been stopped halfway."""
+    config, card = read_json(folder / "config.json"), card_of(card_name(name))
+    needed = [] if is_for_timm(config) or card.side else ["preprocessor_config.json"]
+    kind = "model.safetensors" if any(folder.glob(_SAFE)) else "pytorch_model.bin"
+    if any(folder.glob("*-of-*")):  # weights in several shards, which an index lists
+        needed += read_json(folder / f"{kind}.index.json")["weight_map"].values()
+    code = config.get("auto_map", {}).values() if trusted else ()
+    needed += [f"{each.partition('.')[0]}.py" for each in map(str, code) if "--" not in each]
+    return all((folder / file).is_file() for file in needed)
+
+
 def _not_fetched(name: str, error: BaseException) -> Exception:
     from huggingface_hub import errors
 
@@ -85,15 +104,19 @@ def _from_hub(name: str, settings: Encoder) -> Weights:
     require("huggingface_hub")
     from huggingface_hub import snapshot_download
 
+    revision = settings.revision
+
     def snapshot(weights: str, *, offline: bool = False) -> Path:
         wanted = [*_SETTINGS, weights, *[_CODE] * settings.trust_remote_code]
-        options = {"revision": settings.revision, "allow_patterns": wanted}
+        options = {"revision": revision, "allow_patterns": wanted}
         return Path(snapshot_download(name, local_files_only=offline, **options))
 
     for kind in (_SAFE, *[_PICKLED] * settings.allow_pickle):
-        with suppress(OSError, ValueError):
+        with suppress(OSError, ValueError, LookupError):
             folder = snapshot(kind, offline=True)
-            return _in_folder(folder, folder.name, settings)
+            revision = folder.name  # what is lacking must come from the same commit
+            if _is_complete(folder, name, settings.trust_remote_code):
+                return _in_folder(folder, folder.name, settings)
     print(f"Note: fetching the encoder {name}.", file=sys.stderr)
     try:
         folder = snapshot(_SAFE)

@@ -1,4 +1,4 @@
-"""Which channel shows the nuclei, by whole words of its name."""
+"""What a channel shows, by whole words of its name."""
 
 import re
 
@@ -20,6 +20,9 @@ _BESIDE_THEM = vocabulary(
     "stain staining counterstain dye marker channel ch c cycle round r ir di intercalator blue nm"
 )
 _HISTONE = re.compile(r"\bh 2 b\b(?! (k \d|ub|ac))")
+_BRIGHTFIELD = re.compile(
+    r"\b(bright ?field|bright|bf|tl|trans(mitted|mission)?|rgb|colou?r|h ?e)\b"
+)
 _NEGATIONS = vocabulary("no non anti without autofluorescence")
 
 
@@ -46,3 +49,8 @@ def nuclear_channel(names: list[str]) -> int | None:
         if found := set(stains) - {None}:
             return stains.index(found.pop()) if len(found) == 1 else None
     return None
+
+
+def names_brightfield(name: str) -> bool:
+    """As ZEN's 'TL Brightfield' does, which converters give to each of the three colours."""
+    return bool(_BRIGHTFIELD.search(" ".join(words_of(name))))

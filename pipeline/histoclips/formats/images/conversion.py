@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from histoclips.errors import InputError, listing
-from histoclips.formats.images.channels import nuclear_channel
+from histoclips.formats.images.channels import names_brightfield, nuclear_channel
 from histoclips.formats.images.raw_picture import Stored
 from histoclips.formats.pixels import full_scale, standard_pixels, thinned
 
@@ -25,6 +25,7 @@ class Reading:
     channel: int | None = None
     fluorescent: bool | None = None
     white_level: float | None = None  # for more than 8 bits
+    square_pixels: bool = False  # models of formats 1 to 3 take every pixel for a square
 
 
 def _ask_for_channel(path: Path, stored: Stored) -> InputError:
@@ -45,7 +46,8 @@ def chosen_channel(path: Path, stored: Stored, channel: int | None) -> int | Non
         return channel - 1
     if stored.channels == 1 or (names is None and count <= 4):
         return None
-    if count == 3 and all(_NO_STAIN_NAMED.fullmatch(name) for name in names or []):
+    unnamed = (_NO_STAIN_NAMED.fullmatch(n) or names_brightfield(n) for n in names or [])
+    if count == 3 and all(unnamed):
         return None
     if names is None or (nuclear := nuclear_channel(names)) is None:
         raise _ask_for_channel(path, stored)

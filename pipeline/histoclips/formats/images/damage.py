@@ -28,8 +28,12 @@ _RAGGED = 4  # pixels
 _BLACK_FILL = 0.01  # the share of zeros in a tile that borders on an unscanned area
 
 
+def has_coded_zeros(coded: bytes) -> bool:
+    return _CODED_RUN in coded
+
+
 def refuse_zeros(coded: bytes) -> None:
-    if _CODED_RUN in coded:
+    if has_coded_zeros(coded):
         raise ValueError(ZEROS)
 
 

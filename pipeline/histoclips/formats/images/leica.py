@@ -12,7 +12,13 @@ from histoclips.formats.extras import optional
 from histoclips.formats.images.conversion import Reading
 from histoclips.formats.images.damage import CUT, NOWHERE
 from histoclips.formats.images.pixel_size import in_microns
-from histoclips.formats.images.planes import planes_of, raw_frame, refuse_stack, without_extras
+from histoclips.formats.images.planes import (
+    in_focus,
+    planes_of,
+    raw_frame,
+    refuse_series_in_time,
+    without_extras,
+)
 from histoclips.formats.images.raw_picture import Stored, refuse_large
 from histoclips.formats.rasters import Box, Gap, Level
 
@@ -32,26 +38,28 @@ def _channel_names(image: Any, count: int) -> list[str]:
     return next((names for names in stated if len(names) == count), [""] * count)
 
 
-def _pixel_size(image: Any) -> float | None:
+def _pixel_size(image: Any, axis: str) -> float | None:
     """The length runs from the first pixel's centre to the last one's."""
-    across = image.xml_element.find("Data/Image/ImageDescription/Dimensions/*[@DimID='1']")
-    steps = max(image.sizes["X"] - 1, 1)
-    return in_microns(abs(float(across.get("Length", 0))) / steps, across.get("Unit", ""))
+    number = "XY".index(axis) + 1
+    along = image.xml_element.find(f"Data/Image/ImageDescription/Dimensions/*[@DimID='{number}']")
+    steps = max(image.sizes[axis] - 1, 1)
+    return in_microns(abs(float(along.get("Length", 0))) / steps, along.get("Unit", ""))
 
 
 def _image(path: Path, image: Any, reading: Reading, frame: Any) -> list[Stored]:
     sizes, dtype = dict(image.sizes), image.dtype
-    refuse_stack(path, sizes, reading.crops)
+    refuse_series_in_time(path, sizes, reading.crops)
     stains = {axis: size for axis, size in sizes.items() if axis in set(_CHANNEL_AXES)}
     shape, count = (sizes["Y"], sizes["X"]), math.prod(stains.values()) * sizes.get("S", 1)
     refuse_large(path, *shape, math.prod(shape) * count * dtype.itemsize)
     names = _channel_names(image, count) if stains else None
-    size = _pixel_size(image)
-    pictures = []
-    for plane in planes_of(path, sizes, f"YXS{_CHANNEL_AXES}"):
+    size = _pixel_size(image, "X"), _pixel_size(image, "Y")
+    pictures, planes = [], planes_of(path, sizes, f"YXS{_CHANNEL_AXES}")
+    for plane in planes:
         places = tuple(tuple((plane | each).items()) for each in planes_of(path, stains, ""))
         level = Level(shape, partial(frame, image, places))
         pictures.append(raw_frame(level, count, dtype, names, size))
+    pictures = in_focus(path, pictures, planes, reading.crops)
     if sizes.get("M", 1) > 1:
         pictures[0].notices.append(
             f"The {sizes['M']} tiles of '{image.name}' are taken for fields, so nuclei where they "

@@ -9,7 +9,7 @@ import numpy as np
 from histoclips.formats.extras import optional
 from histoclips.formats.images.conversion import Reading
 from histoclips.formats.images.pixel_size import plausible
-from histoclips.formats.images.planes import planes_of, raw_frame, refuse_stack
+from histoclips.formats.images.planes import in_focus, planes_of, raw_frame, refuse_series_in_time
 from histoclips.formats.images.raw_picture import Stored, refuse_large
 from histoclips.formats.rasters import Box, Level
 
@@ -19,7 +19,7 @@ def pictures(path: Path, reading: Reading, files: ExitStack) -> list[Stored]:
     stream = files.enter_context(path.open("rb"))
     file = files.enter_context(optional("nd2", path).ND2File(stream))
     sizes, dtype = dict(file.sizes), file.dtype
-    refuse_stack(path, sizes, reading.crops)
+    refuse_series_in_time(path, sizes, reading.crops)
     shape, stains, samples = (sizes["Y"], sizes["X"]), sizes.get("C", 1), sizes.get("S", 1)
     refuse_large(path, *shape, shape[0] * shape[1] * stains * samples * dtype.itemsize)
     channels = file.metadata.channels or []
@@ -28,7 +28,8 @@ def pictures(path: Path, reading: Reading, files: ExitStack) -> list[Stored]:
     names = None if stains == 1 else labels if len(labels) == count else [""] * count
     # An uncalibrated file says that a pixel is 1 µm.
     calibrated = bool(channels) and channels[0].volume.axesCalibrated[0]
-    size = plausible(file.voxel_size().x) if calibrated else None
+    voxel = file.voxel_size()
+    size = (plausible(voxel.x), plausible(voxel.y)) if calibrated else (None, None)
 
     @lru_cache(maxsize=1)
     def frame(index: int) -> np.ndarray:
@@ -39,7 +40,9 @@ def pictures(path: Path, reading: Reading, files: ExitStack) -> list[Stored]:
     def read(index: int, box: Box) -> np.ndarray:
         return frame(index)[box.slices]
 
-    return [
+    places = planes_of(path, sizes)
+    frames = [
         raw_frame(Level(shape, partial(read, index)), count, dtype, names, size)
-        for index in range(len(planes_of(path, sizes)))
+        for index in range(len(places))
     ]
+    return in_focus(path, frames, places, reading.crops)

@@ -10,7 +10,7 @@ from PIL import Image
 
 from histoclips.formats.images.conversion import Reading
 from histoclips.formats.images.damage import refuse_damaged_jpeg, refuse_zeros
-from histoclips.formats.images.planes import refuse_stack
+from histoclips.formats.images.planes import refuse_series_in_time
 from histoclips.formats.images.raw_picture import ColourModel, Stored, refuse_large
 from histoclips.formats.rasters import Level
 
@@ -46,7 +46,7 @@ def pictures(path: Path, reading: Reading, files: ExitStack) -> list[Stored]:
         refuse_large(path, *shape, 4 * image.height * image.width)
         kind = image.format
         if kind != "MPO":  # whose further pictures are a camera's previews
-            refuse_stack(path, {"T": getattr(image, "n_frames", 1)}, crops=False)
+            refuse_series_in_time(path, {"T": getattr(image, "n_frames", 1)}, crops=False)
         deep = image.format == "PNG" and header[_PNG_DEPTH_BYTE] == 16
         channels = _PNG_CHANNELS[header[_PNG_COLOUR_BYTE]] if deep else len(image.getbands())
         model = _MODELS.get(image.mode, "plain")

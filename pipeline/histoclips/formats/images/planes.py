@@ -10,6 +10,8 @@ import numpy as np
 from histoclips.cohort.scanner_extras import names_a_label, names_an_extra
 from histoclips.errors import InputError, listing
 from histoclips.formats.images.damage import NOWHERE
+from histoclips.formats.images.focus import sharpest
+from histoclips.formats.images.pixel_size import aspect_of
 from histoclips.formats.images.raw_picture import Stored
 from histoclips.formats.rasters import Box, Gap, Level
 
@@ -17,16 +19,33 @@ _MOST_PLANES = 1_000_000
 
 
 class StackError(InputError):
-    """A picture has several planes of focus or time."""
+    """A picture has several planes, of which no one can stand for all."""
 
-
-def refuse_stack(path: Path, sizes: Mapping[str, int], crops: bool) -> None:
-    if not crops and max(sizes.get("Z", 1), sizes.get("T", 1)) > 1:
-        raise StackError(
-            f"{path}: a focus or time stack would count each nucleus several times. Export one "
-            "plane, set 'input: nuclei' if it is a stack of crops, or set segmentation.channel if "
-            "it is a TIFF whose planes are stains."
+    def __init__(self, path: Path) -> None:
+        super().__init__(
+            f"{path}: a focus or time stack would count each nucleus several times, and no one of "
+            "these planes stands for the others. Export one plane, set 'input: nuclei' if it is a "
+            "stack of crops, or set segmentation.channel if it is a TIFF whose planes are stains."
         )
+
+
+def refuse_series_in_time(path: Path, sizes: Mapping[str, int], crops: bool) -> None:
+    if not crops and sizes.get("T", 1) > 1:
+        raise StackError(path)
+
+
+def in_focus(
+    path: Path, pictures: list[Stored], places: list[dict[str, int]], crops: bool
+) -> list[Stored]:
+    """Of the pictures whose places differ only along Z, the sharpest."""
+    stacks: dict[tuple[tuple[str, int], ...], list[Stored]] = {}
+    for picture, place in zip(pictures, places, strict=True):
+        key = tuple(place.items() if crops else (place | {"Z": 0}).items())
+        stacks.setdefault(key, []).append(picture)
+    chosen = [best for stack in stacks.values() if (best := sharpest(stack, stated=True))]
+    if len(chosen) < len(stacks):
+        raise StackError(path)
+    return chosen
 
 
 def planes_of(path: Path, sizes: Mapping[str, int], own: str = "YXCS") -> list[dict[str, int]]:
@@ -49,11 +68,20 @@ def window(array: Any, axes: Sequence[str], plane: Mapping[str, int], box: Box) 
 
 
 def raw_frame(
-    level: Level, channels: int, dtype: np.dtype, names: list[str] | None, size: float | None
+    level: Level,
+    channels: int,
+    dtype: np.dtype,
+    names: list[str] | None,
+    size: tuple[float | None, float | None],
 ) -> Stored:
-    """A camera's frame, which microscopes store whole and without compression."""
+    """A camera's frame, which microscopes store whole and without compression.
+
+    `size` is a pixel's width and height.
+    """
     bits = 8 * dtype.itemsize
-    return Stored([level], channels, dtype, "plain", bits, None, names, size, uncompressed=True)
+    stored = Stored([level], channels, dtype, "plain", bits, None, names, size[0])
+    stored.uncompressed, stored.aspect = True, aspect_of(*size)
+    return stored
 
 
 def extras_notice(names: list[str]) -> str:

@@ -37,6 +37,9 @@ class Stored:
     gaps: list[Gap] = field(default_factory=list)  # its raster shares this list
     objective: float | None = None  # the magnification, where the scanner states it
     uncompressed: bool = False  # so that zeros in the file would pass for black pixels
+    drafts: list[Level] = field(default_factory=list)  # reduced by the decoder, and not stored
+    aspect: float = 1  # a pixel's height over its width
+    is_page: bool = False  # of a plain stack, and so no scene with coordinates of its own
 
     @property
     def shape(self) -> tuple[int, int]:

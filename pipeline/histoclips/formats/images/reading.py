@@ -23,6 +23,7 @@ from histoclips.formats.rasters import Box, Gap, Level, Raster, tiles
 from histoclips.formats.scenes import Scene
 
 _PROBE_SIDE, _PROBES = 256, 64
+_NEARLY_SQUARE = 0.02  # scanners calibrate each axis by itself
 _JPEG_2000 = (b"\0\0\0\x0cjP", b"\xff\x4f\xff\x51")
 
 
@@ -109,8 +110,8 @@ def _with_glass(pixels: np.ndarray, parts: list[Box], reading: Reading) -> np.nd
     return pixels
 
 
-def _scene(path: Path, stored: Stored, reading: Reading, page: int, pages: int) -> Scene:
-    channel = chosen_channel(path, stored, reading.channel)
+def _scene(path: Path, stored: Stored, reading: Reading, page: int, areas: list[Box]) -> Scene:
+    channel, pages = chosen_channel(path, stored, reading.channel), len(areas)
 
     @cache
     def colour_step() -> ColourStep:
@@ -128,18 +129,29 @@ def _scene(path: Path, stored: Stored, reading: Reading, page: int, pages: int) 
         parts = [part for gap in gaps if (part := damage.within(gap, box))]
         return _with_glass(pixels, parts, reading) if parts else pixels
 
-    levels = [Level(level.shape, partial(read, level)) for level in stored.levels]
+    levels, drafts = (
+        [Level(level.shape, partial(read, level)) for level in own]
+        for own in (stored.levels, stored.drafts)
+    )
     described = stored.microns_per_pixel, stored.origin, stored.notices, stored.gaps
     stains = stored.channel_names is not None
-    return Scene(levels, *described, page, pages, stains, stored.objective)
+    scene = Scene(levels, *described, page, pages, stains, stored.objective, drafts=drafts)
+    scene.scenes = [] if stored.is_page else areas
+    if not reading.square_pixels or abs(stored.aspect - 1) <= _NEARLY_SQUARE:
+        return scene
+    scene.notices.append(
+        f"Pixels that are {stored.aspect:.3g} times as high as wide were made square."
+    )
+    return scene.squared(stored.aspect)
 
 
 @contextmanager
 def open_rasters(path: Path, reading: Reading | None = None) -> Iterator[list[Raster]]:
-    """The fields, scenes or crops in a file. Opening reads only the headers."""
+    """The fields, scenes or crops in a file. Opening reads no pixels, except a stack's."""
     reading = reading or Reading()
     with open_stored(path, reading) as pictures:
-        yield [_scene(path, each, reading, k, len(pictures)) for k, each in enumerate(pictures)]
+        areas = [Box(0, 0, *each.shape).moved(*each.origin[::-1]) for each in pictures]
+        yield [_scene(path, each, reading, k, areas) for k, each in enumerate(pictures)]
 
 
 def stored_white_level(path: Path, reading: Reading) -> float | None:

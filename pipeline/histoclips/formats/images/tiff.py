@@ -17,9 +17,23 @@ from tifffile import COMPRESSION, PHOTOMETRIC
 from histoclips.cohort import ome_sets
 from histoclips.cohort.scanner_extras import names_a_label, names_an_extra
 from histoclips.errors import InputError, listing
-from histoclips.formats.images import damage, raw_picture, tiff_damage, tiff_metadata, vendor
+from histoclips.formats.images import (
+    damage,
+    raw_picture,
+    tiff_damage,
+    tiff_metadata,
+    tiff_tiles,
+    vendor,
+)
 from histoclips.formats.images.conversion import Reading
-from histoclips.formats.images.planes import extras_notice, only_a_label, refuse_stack
+from histoclips.formats.images.focus import sharpest
+from histoclips.formats.images.pixel_size import aspect_of
+from histoclips.formats.images.planes import (
+    extras_notice,
+    in_focus,
+    only_a_label,
+    refuse_series_in_time,
+)
 from histoclips.formats.images.pyramids import join_levels
 from histoclips.formats.images.raw_picture import (
     ColourModel,
@@ -41,6 +55,8 @@ _MODELS: dict[int, ColourModel] = {
 _JPEG = (6, 7, 33007, 34892)  # compressions whose decoder turns YCbCr into RGB itself
 _LONGEST_TITLE = 200  # characters
 _TITLED_PAGES = 8  # in a longer series, no page is a label
+
+_PlaneReader = Callable[[tuple[int, ...], Box], np.ndarray]
 
 
 def is_tiff(head: bytes) -> bool:
@@ -74,17 +90,25 @@ def _over_tiles(series: tifffile.TiffPageSeries) -> Any:
     """The series as an array that decodes only the tiles which it is asked for."""
     import zarr
 
-    # Tiles that a scanner left out are empty glass.
-    page = series.keyframe
-    glass = 255 if page.samplesperpixel >= 3 and page.dtype == np.uint8 else 0
+    glass = tiff_tiles.glass_value(series.keyframe)
     return zarr.open(series.aszarr(level=0, fillvalue=glass, maxworkers=1), mode="r")
 
 
-def _arrays(series: tifffile.TiffPageSeries) -> tuple[Callable[[], Any], Callable[[], Any]]:
-    """The quickest way to its values, and the way around a bad tile. Each is made on first use."""
+def _is_one_tiled_page(series: tifffile.TiffPageSeries) -> bool:
+    page = series.keyframe
+    alone = series.shape == page.shape and series[0] is page and not series.is_multifile
+    return alone and series.axes == page.axes and tiff_tiles.holds_whole_pixels(page)
+
+
+def _readers(series: tifffile.TiffPageSeries, axes: str) -> tuple[_PlaneReader, _PlaneReader]:
+    """The quickest way to its values, and the way around a bad tile."""
     tiff_damage.check_while_decoding(series.keyframe)
-    tiled = cache(partial(_over_tiles, series))
-    return tiled if _is_windowed(series) else cache(partial(series.asarray, maxworkers=1)), tiled
+    by_tile: _PlaneReader = partial(_window, cache(partial(_over_tiles, series)), axes)
+    if _is_one_tiled_page(series):
+        page = tiff_tiles.TiledPage(series.keyframe)
+        return (lambda _, box: page.read(box),) * 2
+    whole = partial(_window, cache(partial(series.asarray, maxworkers=1)), axes)
+    return by_tile if _is_windowed(series) else whole, by_tile
 
 
 def _pages_of(series: tifffile.TiffPageSeries, axes: str, plane: tuple[int, ...]) -> list[Any]:
@@ -150,25 +174,38 @@ class TiffReader:
         page, axes = series.keyframe, self._axes(series)
         _check(self.path, series)
         sizes = list(zip(axes, series.shape, strict=True))
-        refuse_stack(self.path, dict(sizes), self.crops)
+        refuse_series_in_time(self.path, dict(sizes), self.crops)
         count = math.prod(n for axis, n in sizes if axis in "CS")
-        arrays = [(level, *_arrays(level)) for level in series.levels]
+        readers = [(level, *_readers(level, axes)) for level in series.levels]
         coding = (count, series.dtype, _model(page), page.bitspersample, _palette(page))
         names = tiff_metadata.channel_names(self.tiff, index, count) if "C" in axes else None
         size = tiff_metadata.pixel_size(self.tiff, index)
-        pictures = []
-        for plane in np.ndindex(*(n for axis, n in sizes if axis not in "YXCS")):
+        others = [(axis, n) for axis, n in sizes if axis not in "YXCS"]
+        pictures, planes = [], list(np.ndindex(*(n for _, n in others)))
+        for plane in planes:
             stored = Stored([], *coding, names, size, windowed=_is_windowed(series))
+            stored.aspect = aspect_of(size, tiff_metadata.pixel_size(self.tiff, index, "Y"))
             stored.uncompressed = page.compression == COMPRESSION.NONE and not page.is_tiled
             stored.gaps += dict.fromkeys(self._gaps(series, axes, plane))
-            for level, *ways in arrays:
+            for level, *ways in readers:
                 if level is not series and not self._is_whole(level, axes, plane):
                     continue  # a larger level can stand in for it
-                quick, by_tile = (partial(_window, way, axes, plane) for way in ways)
+                quick, by_tile = (partial(way, plane) for way in ways)
                 own = Level((level.keyframe.imagelength, level.keyframe.imagewidth), quick)
                 tile = tiff_damage.tile_shape(level.keyframe)
                 stored.levels.append(damage.around_damage(stored, own, tile, by_tile))
+            if _is_one_tiled_page(series):
+                tiff_tiles.add_drafts(stored, page)
             pictures.append(stored)
+        # tifffile may give two unknown axes the same letter.
+        keys = [axis if axis == "Z" else str(k) for k, (axis, _) in enumerate(others)]
+        places = [dict(zip(keys, plane, strict=True)) for plane in planes]
+        pictures = in_focus(self.path, pictures, places, self.crops)
+        pictures = self._without_titled_pages(index, pictures)
+        if len(pictures) > 1 and not self.crops and (best := sharpest(pictures, stated=False)):
+            return [best]
+        for picture in pictures:
+            picture.is_page = len(pictures) > 1
         if len(pictures) > 1 and count == 1 and not self.crops:
             pictures[0].notices.append(
                 f"The pages of {self.path.name} are taken for {len(pictures)} fields. If they are "
@@ -214,7 +251,7 @@ class TiffReader:
             titles = {k: [s.name or "", *_titles(s.keyframe)] for k, s in everything.items()}
             wanted = [k for k in everything if not any(map(names_a_label, titles[k]))][:1]
         wanted = wanted or [0] * self.crops
-        pictures = [p for k in wanted for p in self._without_titled_pages(k, self._planes(k))]
+        pictures = [picture for k in wanted for picture in self._planes(k)]
         if not pictures:
             raise only_a_label(self.path)
         whole = (everything[k].nbytes for k in wanted if not _is_windowed(everything[k]))

@@ -27,16 +27,16 @@ def _pixels_of(tiff: tifffile.TiffFile, index: int) -> Element:
     return described[index] if index < len(described) else Element("Pixels")
 
 
-def pixel_size(tiff: tifffile.TiffFile, index: int) -> float | None:
+def pixel_size(tiff: tifffile.TiffFile, index: int, axis: str = "X") -> float | None:
     page, stated = tiff.series[index].keyframe, _pixels_of(tiff, index)
-    if size := stated.get("PhysicalSizeX"):
-        return in_microns(size, stated.get("PhysicalSizeXUnit", "um"))
+    if size := stated.get(f"PhysicalSize{axis}"):
+        return in_microns(size, stated.get(f"PhysicalSize{axis}Unit", "um"))
     if aperio := re.search(r"\|\s*MPP\s*=\s*([\d.]+)", page.description):
         return plausible(aperio[1])
     unit = _TAG_UNITS.get(page.resolutionunit, "")
     if tiff.is_imagej:
         unit = str((tiff.imagej_metadata or {}).get("unit", unit)).lower()
-    pixels, units = page.tags.valueof("XResolution", (0, 1))
+    pixels, units = page.tags.valueof(f"{axis}Resolution", (0, 1))
     return in_microns(units / pixels, unit) if pixels else None
 
 

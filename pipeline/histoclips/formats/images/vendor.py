@@ -1,5 +1,6 @@
 """Scanners' own formats, through OpenSlide. Coordinates count from the scanned area's corner."""
 
+import re
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -10,12 +11,15 @@ from PIL import Image
 
 from histoclips.formats.images.conversion import Reading
 from histoclips.formats.images.damage import around_damage
-from histoclips.formats.images.pixel_size import as_number, plausible
+from histoclips.formats.images.pixel_size import as_number, aspect_of, plausible
+from histoclips.formats.images.planes import in_focus
 from histoclips.formats.images.raw_picture import Stored, refuse_large_slide
-from histoclips.formats.images.tiff_damage import gaps_in
+from histoclips.formats.images.tiff_damage import check_while_decoding, gaps_in
+from histoclips.formats.images.tiff_tiles import add_drafts
 from histoclips.formats.rasters import Box, Level
 
 _USUAL_TILE, _LARGEST_TILE = 256, 2048
+_OVERVIEW_FACTOR = 3.9  # in a level so much smaller, the plane of focus does not show
 
 
 def is_vendor_slide(path: Path) -> bool:
@@ -38,7 +42,7 @@ class _Slide:
     def __init__(self, path: Path, files: ExitStack) -> None:
         import openslide
 
-        self._open = partial(openslide.OpenSlide, path)
+        self.path, self._open = path, partial(openslide.OpenSlide, path)
         self.handle = self._open()
         files.callback(lambda: self.handle.close())
         self.properties = dict(self.handle.properties)
@@ -65,22 +69,56 @@ class _Slide:
         down, across = (int(self.properties.get(key, _USUAL_TILE)) for key in keys)
         return min(max(down, _USUAL_TILE // 8), _LARGEST_TILE), min(across, _LARGEST_TILE)
 
+    def planes(self) -> list[list[int]]:
+        """The levels of each plane of focus. OpenSlide lists Aperio's as levels of one size."""
+        by_size: dict[tuple[int, int], list[int]] = {}
+        for level, size in enumerate(self.handle.level_dimensions):
+            by_size.setdefault(size, []).append(level)
+        count = len(by_size[self.handle.dimensions])
+        whole = [own for own in by_size.values() if len(own) == count]
+        overviews = [own[0] for own in by_size.values() if self.factors[own[0]] > _OVERVIEW_FACTOR]
+        planes = [{*own} for own in zip(*whole, strict=True)]
+        rest = set(overviews).difference(*planes)
+        return [sorted(plane | rest, key=self.factors.__getitem__) for plane in planes]
+
+    def area(self, prefix: str) -> Box:
+        """Where the properties that begin so place a part of the slide, or else all of it."""
+        whole = zip(("x", "y", "width", "height"), (0, 0, *self.handle.dimensions), strict=True)
+        x, y, width, height = (int(self.properties.get(prefix + k, own)) for k, own in whole)
+        return Box(y, x, y + height, x + width)
+
+    def picture(self, area: Box, levels: list[int]) -> Stored:
+        (height, width), origin = area.shape, (area.left, area.top)
+        refuse_large_slide(self.path, height, width)
+        size, tall = (plausible(self.properties.get(f"openslide.mpp-{axis}")) for axis in "xy")
+        stored = Stored([], 3, np.dtype("u1"), microns_per_pixel=size, origin=origin, windowed=True)
+        stored.aspect = aspect_of(size, tall)
+        stored.objective = as_number(self.properties.get("openslide.objective-power")) or None
+        for level in levels:
+            factor = self.factors[level]
+            shape = max(1, round(height / factor)), max(1, round(width / factor))
+            read = partial(self.read, origin, level)
+            stored.levels.append(around_damage(stored, Level(shape, read), self.tile(level)))
+        return stored
+
+
+def regions(path: Path, files: ExitStack) -> list[Stored]:
+    """A picture for each of the areas that were scanned."""
+    slide = _Slide(path, files)
+    count = sum(bool(re.fullmatch(r"openslide\.region\[\d+\]\.x", k)) for k in slide.properties)
+    areas = (slide.area(f"openslide.region[{k}].") for k in range(max(count, 1)))
+    return [slide.picture(area, slide.planes()[0]) for area in areas]
+
 
 def pictures(path: Path, reading: Reading, files: ExitStack) -> list[Stored]:
     slide = _Slide(path, files)
-    everything = zip(("x", "y", "width", "height"), (0, 0, *slide.handle.dimensions), strict=True)
-    x, y, width, height = (
-        int(slide.properties.get(f"openslide.bounds-{name}", whole)) for name, whole in everything
-    )
-    refuse_large_slide(path, height, width)
-    size = plausible(slide.properties.get("openslide.mpp-x"))
-    stored = Stored([], 3, np.dtype("u1"), microns_per_pixel=size, origin=(x, y), windowed=True)
-    stored.objective = as_number(slide.properties.get("openslide.objective-power")) or None
-    for level, factor in enumerate(slide.factors):
-        shape = max(1, round(height / factor)), max(1, round(width / factor))
-        read = partial(slide.read, (x, y), level)
-        stored.levels.append(around_damage(stored, Level(shape, read), slide.tile(level)))
+    planes = [slide.picture(slide.area("openslide.bounds-"), own) for own in slide.planes()]
     if slide.properties.get("openslide.vendor") in ("aperio", "philips"):  # plain grids of tiles
-        with tifffile.TiffFile(path) as tiff:
-            stored.gaps += gaps_in(tiff.pages.first)
-    return [stored]
+        pages = [page.aspage() for page in files.enter_context(tifffile.TiffFile(path)).pages]
+        largest = [page for page in pages if page.is_tiled and page.shape == pages[0].shape]
+        for stored, page in zip(planes, largest, strict=False):
+            stored.gaps += gaps_in(page)
+            if page.shape[:2] == stored.shape:
+                check_while_decoding(page)
+                add_drafts(stored, page)
+    return in_focus(path, planes, [{"Z": k} for k in range(len(planes))], crops=False)

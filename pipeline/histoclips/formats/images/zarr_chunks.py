@@ -17,7 +17,8 @@ from histoclips.formats.images import damage
 from histoclips.formats.rasters import Box, Gap, Level
 
 _MOST_CHUNKS = 2_000_000
-_SAMPLED_CHUNKS = 16
+_SAMPLED_CHUNKS, _SAMPLED_EDGES = 16, 500
+_FILLED_EDGE = 0.25  # beside an empty chunk, at least this share of the pixels are empty too
 _BLOSC_SIZE = slice(12, 16)  # where its header states the length of the packed chunk
 _LARGEST_REFERENCE = 4_000_000  # pixels of a reduced level, which is read whole
 _MUCH_FILL = 0.01  # a picture with this share of the fill value may well have chunks full of it
@@ -100,6 +101,26 @@ class Chunked:
         ]
         return self.absent.any(axis=2) & (max(shares, default=0) < _MUCH_FILL)
 
+    def cutting_the_picture(self) -> np.ndarray:
+        """The absent chunks that the picture runs up to. An empty area begins within a chunk."""
+        lost, sides = np.zeros(self.absent.shape[:2], bool), []
+        for row, column in np.argwhere(self.absent.any(axis=2)).tolist():
+            box = self.box(row, column)
+            edges = {
+                (row - 1, column): box._replace(top=box.top - 1, bottom=box.top),
+                (row + 1, column): box._replace(top=box.bottom, bottom=box.bottom + 1),
+                (row, column - 1): box._replace(left=box.left - 1, right=box.left),
+                (row, column + 1): box._replace(left=box.right, right=box.right + 1),
+            }
+            for beside, edge in edges.items():
+                if Box(0, 0, *lost.shape).holds(*beside):
+                    channels = self.absent[row, column] & ~self.absent[beside]
+                    sides += [(row, column, edge, channels)] * bool(channels.any())
+        for row, column, edge, channels in (sides[k] for k in evenly(len(sides), _SAMPLED_EDGES)):
+            filled = (self.level.read(edge)[..., channels] == self.fill).all(axis=2)
+            lost[row, column] |= filled.mean() < _FILLED_EDGE
+        return lost
+
 
 def keep_whole_levels(
     levels: list[Chunked], gaps: list[Gap], complete: bool, *, may_be_blank: bool
@@ -114,7 +135,7 @@ def keep_whole_levels(
         elif small:
             lost = largest.shown_by(small[0])
         else:
-            lost = largest.unlike_the_rest() & (not may_be_blank)
+            lost = (largest.unlike_the_rest() | largest.cutting_the_picture()) & (not may_be_blank)
         if largest.absent.all() and not may_be_blank:
             raise ValueError(_LOST)
         boxes = damage.boxes_of(lost, largest.tile, largest.level.shape)

@@ -56,7 +56,11 @@ def _hovernet_shapes(content: dict[str, Any]) -> list[Shape]:
     magnification = float(content.get("mag") or 0)
     stated = magnification if 1 <= magnification <= _HIGHEST_MAGNIFICATION else None
     contours = (nucleus["contour"] for nucleus in content["nuc"].values())
-    return [Shape([[ring_of(each)]], traced=True, magnification=stated) for each in contours]
+    on_glass = stated is not None  # it reads a slide from OpenSlide's level 0, whatever its bounds
+    return [
+        Shape([[ring_of(each)]], traced=True, magnification=stated, on_glass=on_glass)
+        for each in contours
+    ]
 
 
 def _feature_shape(feature: dict[str, Any], cells_have_nuclei: bool) -> Shape:

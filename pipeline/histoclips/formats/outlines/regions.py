@@ -8,18 +8,15 @@ import numpy as np
 
 from histoclips.cohort.tissues import fold
 from histoclips.errors import InputError, listing
+from histoclips.formats.images.damage import NOWHERE
 from histoclips.formats.outlines.classes import kind_in_name
-from histoclips.formats.outlines.reading import on_page, read_shapes
+from histoclips.formats.outlines.reading import on_page, shapes_on
 from histoclips.formats.outlines.shapes import Shape
-from histoclips.formats.rasters import Box, Raster
+from histoclips.formats.rasters import Box, Gap, Raster
 from histoclips.formats.scenes import Scene
 
 _EVERY_CLASS = "*"
-
-
-def overlaps(first: Box, second: Box) -> bool:
-    down = first.top <= second.bottom and second.top <= first.bottom
-    return down and first.left <= second.right and second.left <= first.right
+_MOSTLY_INSIDE = 0.75  # of a shape's area; a hand strays over the image's edge by less
 
 
 def _kind(shape: Shape) -> str:
@@ -83,6 +80,25 @@ def _left_out(shapes: list[Shape], chosen: list[Shape]) -> list[Shape]:
     return [s for s in shapes if s.excluded and not (s.negative and s.group in others)]
 
 
+def _check_placing(path: Path, shapes: list[Shape], used: list[Shape], raster: Raster) -> None:
+    """A shape off the image was drawn on another, or on a part of the slide that this one lacks."""
+    image, numbers = Box(0, 0, *raster.shape), {id(s): k for k, s in enumerate(shapes, 1)}
+    over_the_edge = (shape for shape in used if shape.box.grown(0, raster.shape) != shape.box)
+    for shape in over_the_edge:
+        inside, box = shape.share_within(image), shape.box
+        title = listing(filter(None, (shape.group, shape.name))) or "with no class"
+        named = f"shape {numbers[id(shape)]} {title}, at x = {box.left}, y = {box.top}"
+        if not inside:
+            raise InputError(
+                f"{path}: some of its regions lie outside the image, whose size is "
+                f"{raster.shape[1]} x {raster.shape[0]}. The first is {named}. Export the regions "
+                "of this image, in pixels."
+            )
+        if inside < _MOSTLY_INSIDE:
+            cause = f"{1 - inside:.0%} of {path.name}'s {named}, lies outside the image"
+            raster.gaps.append(Gap(NOWHERE, cause))
+
+
 @dataclass(frozen=True)
 class Regions:
     """Where nuclei are wanted. `included` is None for everywhere."""
@@ -95,7 +111,7 @@ class Regions:
     def read(cls, path: Path | None, raster: Raster, region_name: str | None = None) -> "Regions":
         if path is None:
             return cls()
-        scene, shapes = Scene.around(raster), read_shapes(path, raster.origin)
+        scene, shapes = Scene.around(raster), shapes_on(path, raster)
         if not shapes:
             raise InputError(f"{path}: holds no regions. Draw some, or empty the sheet's cell.")
         chosen = _chosen(path, shapes, region_name)
@@ -105,18 +121,14 @@ class Regions:
             [shape for shape in chosen if id(shape) in here] if chosen else None,
             tuple(shape for shape in excluded if id(shape) in here),
         )
-        if regions.included and not regions.touching([Box(0, 0, *raster.shape)]):
-            raise InputError(
-                f"{path}: its regions lie outside the image, whose size is {raster.shape[1]} x "
-                f"{raster.shape[0]}. Export the regions of this image, in pixels."
-            )
+        _check_placing(path, shapes, regions.included or [], raster)
         accounted = set(map(id, [*chosen, *excluded]))
         unused = [s for s in shapes if id(s) not in accounted and s.kind == "annotation"]
         said = [f"measured {f'in {_counted(chosen)}' if chosen else 'everywhere'}"]
         said += [f"left out {_counted(excluded)}"] if excluded else []
         said += [f"did not use {_counted(unused)}"] if unused else []
         regions.notices.append(f"{path.name}: {'; '.join(said)}.")
-        if scene.pages > 1 and all(shape.page is None for shape in shapes):
+        if scene.pages > 1 and not scene.scenes and all(shape.page is None for shape in shapes):
             regions.notices.append(
                 f"{path.name} names no page, and is applied to all {scene.pages} of its image."
             )
@@ -128,7 +140,7 @@ class Regions:
         if self.included is None:
             return boxes
         bounds = [shape.box for shape in self.included]
-        return [box for box in boxes if any(overlaps(box, each) for each in bounds)]
+        return [box for box in boxes if any(box.meets(each) for each in bounds)]
 
     def contain(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         inside = np.full(len(rows), self.included is None)

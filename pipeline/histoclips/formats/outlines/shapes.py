@@ -1,6 +1,6 @@
 """Outlines in pixel coordinates, with (0, 0) at the corner of the image."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -44,6 +44,7 @@ class Shape:
     traced: bool = False  # its vertices are the edge pixels themselves, as OpenCV gives them
     magnification: float | None = None  # at which it was traced, where its file says so
     zoom: float = 1  # the pixels that it was traced in, for each one of the image
+    on_glass: bool = False  # its tool counts from the corner of the glass, and not of the scan
 
     def titles(self) -> list[str]:
         parts = (part.strip() for part in self.group.split(":"))
@@ -67,6 +68,26 @@ class Shape:
         left, top = np.floor(vertices.min(axis=0) / self.zoom)
         right, bottom = np.ceil((vertices.max(axis=0) + self.traced) / self.zoom)
         return Box(int(top), int(left), int(bottom), int(right))
+
+    def moved(self, across: float, down: float) -> "Shape":
+        polygons = [[np.add(ring, (across, down)) for ring in polygon] for polygon in self.polygons]
+        return replace(self, polygons=polygons) if across or down else self
+
+    def stretched(self, aspect: float) -> "Shape":
+        """With `aspect` rows for each one that it was drawn in."""
+        polygons = [[ring * (1, aspect) for ring in polygon] for polygon in self.polygons]
+        return self if aspect == 1 else replace(self, polygons=polygons)
+
+    def share_within(self, box: Box) -> float:
+        """Of the area of its part that lies least within the box."""
+        frame = shapely.box(box.left, box.top, box.right, box.bottom)
+        parts = [shapely.make_valid(_area_of(outer / self.zoom)) for outer, *_ in self.polygons]
+        return min(
+            part.intersection(frame).area / min(part.area, frame.area)
+            if part.area
+            else float(part.intersects(frame))
+            for part in parts
+        )
 
     def contains(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Whether the centre of each pixel lies in the shape."""

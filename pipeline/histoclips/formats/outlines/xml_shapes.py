@@ -79,4 +79,4 @@ def xml_shapes(path: Path, text: str, origin: tuple[int, int]) -> list[Shape]:
             f"{path}: holds no outlines in Aperio's or ASAP's XML. Draw the regions and export "
             "them again, or empty the sheet's cell."
         )
-    return [shape for shape in shapes if shape]
+    return [replace(shape, on_glass=True) for shape in shapes if shape]

@@ -1,6 +1,5 @@
 """Text, spreadsheet, Parquet and HDF5 tables behind one interface."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import takewhile
 from pathlib import Path
@@ -12,25 +11,15 @@ from histoclips.cohort.numbers import is_numeral, mostly_numbers, parse_columns
 from histoclips.cohort.paths import kind_of
 from histoclips.cohort.tabular import Row, TextTable, column_key, read_table
 from histoclips.cohort.words import words_of
-from histoclips.errors import InputError, listing
+from histoclips.errors import listing
 from histoclips.formats.extras import optional
 from histoclips.formats.images.reading import decoding
+from histoclips.formats.tables.bags import Bag, arrays_of, described
 
 _SUMMARIES = {"total", "grand total", "sum", "mean", "average", "median", "sd", "min", "max"}
-_EMBEDDINGS = ("features", "feats")  # CLAM's and Trident's name, and STAMP's
-_ENCODER_ATTRIBUTES = ("encoder", "extractor")  # Trident's, and STAMP's
-_LONGEST_NAME = 200
 _FEWEST_NUMBERED = 3
 _SNIFFED_ROWS = 500
 _NUCLEI = {"nuclei", "nucleus", "nuclear"}
-
-
-@dataclass(frozen=True)
-class Bag:
-    """What a file of embeddings says of them. Either may be empty."""
-
-    encoder: str
-    unit: str  # of its coordinates
 
 
 @dataclass
@@ -154,8 +143,7 @@ def _text_cells(path: Path) -> TextCells:
 
 def _parquet_cells(path: Path) -> ArrayCells:
     stored = optional("pyarrow.parquet", path).ParquetFile(path)
-    described = stored.metadata
-    groups = [described.row_group(k) for k in range(described.num_row_groups)]
+    groups = [stored.metadata.row_group(k) for k in range(stored.metadata.num_row_groups)]
     refuse_many_cells(
         path, sum(g.column(j).num_values for g in groups for j in range(g.num_columns))
     )
@@ -174,37 +162,16 @@ def _parquet_cells(path: Path) -> ArrayCells:
     return cells
 
 
-def _stated(names: tuple[str, ...], *holders: Mapping[str, object]) -> str:
-    values = (holder[name] for holder in holders for name in names if name in holder)
-    texts = (x.decode(errors="replace") if isinstance(x, bytes) else x for x in values)
-    return next((text.strip()[:_LONGEST_NAME] for text in texts if isinstance(text, str)), "")
-
-
 def _hdf5_cells(path: Path) -> ArrayCells:
-    h5py = optional("h5py", path)
-    with h5py.File(path, "r") as file:
-        # Links and external storage could lead to any other file.
-        own = [name for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink)]
-        arrays = {
-            name: file[name]
-            for name in own
-            if isinstance(file[name], h5py.Dataset)
-            and not (file[name].external or file[name].is_virtual)
-        }
-        name = next((name for name in _EMBEDDINGS if name in arrays), None)
-        if name is None or arrays[name].ndim != 2:
-            raise InputError(
-                f"{path}: has no 'features' or 'feats' with a row for each tile or cell, only "
-                f"{listing(own) or 'nothing'}. Name the files that feature extraction wrote."
-            )
-        refuse_many_cells(path, arrays[name].size)
-        columns = list(arrays[name][()].T)
+    with optional("h5py", path).File(path, "r") as file:
+        embeddings, coords = arrays_of(path, file)
+        refuse_many_cells(path, embeddings.size)
+        columns = list(embeddings[()].T)
         cells = ArrayCells(path, [str(k) for k in range(len(columns))], columns)
-        encoder = _stated(_ENCODER_ATTRIBUTES, arrays[name].attrs, file.attrs)
-        cells.bag = Bag(encoder, _stated(("unit",), file.attrs))
-        if "coords" in arrays and arrays["coords"].shape == (len(cells), 2):
+        cells.bag = described(file, embeddings, coords)
+        if coords is not None and coords.shape == (len(cells), 2):
             cells.header += ["x", "y"]
-            cells.columns += list(arrays["coords"][()].T)
+            cells.columns += list(coords[()].T)
     return cells
 
 

@@ -28,6 +28,7 @@ class FeatureTable:
     lost: str | None = None  # a sign that the file has, or had, more rows than these
     bag: str | None = None  # for embeddings: the encoder that they name, or ""
     unit: str | None = None  # of the centres
+    tile_microns: float | None = None  # for embeddings: the width of a tile
 
 
 def _counts_up(column: np.ndarray, first: bool) -> bool:
@@ -82,4 +83,5 @@ def read_feature_table(
     images = image_of_each_row(cells)
     unit = position_unit(cells.bag.unit if cells.bag else cells.header[centre[0]] if centre else "")
     described = cells.notices, cells.lost, cells.bag.encoder if cells.bag else None, unit
-    return FeatureTable(names, numbers[:, kept], images, centres, *described)
+    width = cells.bag.tile_microns if cells.bag else None
+    return FeatureTable(names, numbers[:, kept], images, centres, *described, width)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from histoclips.nuclei.segmenters.base import Segmenter
 
 SEGMENTERS = {
+    "unet-4": "histoclips.nuclei.segmenters.slide_unet:SlideUnet",
     "unet-3": "histoclips.nuclei.segmenters.byte_unet:ByteUnet",
     "unet-2": "histoclips.nuclei.segmenters.unet:Unet",
     "watershed": "histoclips.nuclei.segmenters.watershed:Watershed",
@@ -20,17 +21,20 @@ SEGMENTERS = {
     "learned-1": "histoclips.nuclei.segmenters.first_release:Learned",
     "watershed-1": "histoclips.nuclei.segmenters.first_release:Threshold",
 }
-_METHODS = {"auto": DEFAULT_SEGMENTER, "learned": DEFAULT_SEGMENTER}
+_METHODS = ("auto", "learned")
+# A crop has no mucin or crush to tell apart, and unet-4 can take its lone nucleus for dust.
+_FOR_CROPS = "unet-3"
 
 
-def segmenter_name(method: str) -> str:
+def segmenter_name(method: str, crops: bool = False) -> str:
     """The table's name for what `segmentation.method` says."""
     if method not in (*_METHODS, *SEGMENTERS):
         offered = [*_METHODS, *(n for n, home in SEGMENTERS.items() if "first_release" not in home)]
         raise InputError(
             f"The segmentation method must be one of {listing(offered)}, not '{method}'."
         )
-    return _METHODS.get(method, method)
+    learned = _FOR_CROPS if crops else DEFAULT_SEGMENTER
+    return learned if method in _METHODS else method
 
 
 def segmenter_class(method: str) -> type["Segmenter"]:

@@ -10,6 +10,7 @@ import numpy as np
 from histoclips.formats.images.conversion import refuse_mixed_stains
 from histoclips.formats.pixels import is_fluorescent
 from histoclips.formats.rasters import Raster
+from histoclips.nuclei.networks import WEIGHTS
 from histoclips.slides.lighting import Look, black_fill
 from histoclips.slides.scale import Scale
 
@@ -34,10 +35,12 @@ class Segmenter:
 
     words: ClassVar[str]  # completes "Nuclei were ..."
     weights: ClassVar[Path | None] = None
+    scale_weights: ClassVar[Path] = WEIGHTS / "scale-1.onnx"  # they judge an image's magnification
     # Whether to spare pixels in ways that change the measures slightly, which stored models forbid:
-    # a reduced pyramid level, tiles cut to their tissue, focus from a part of each, and
-    # the 8-bit scale network.
+    # a reduced pyramid level, tiles cut to their tissue, and focus from a part of each.
     frugal: ClassVar[bool] = False
+    # Whether it has learned crushed and burnt tissue. If not, a purple blemish is dark tumour.
+    knows_crush: ClassVar[bool] = False
 
     def outline(self, pixels: np.ndarray) -> Outlined:
         """For pixels that `look` has prepared."""
@@ -70,12 +73,12 @@ class Segmenter:
             refuse_mixed_stains(path, overview)
 
     @classmethod
-    def enlargement(cls, diameter: float) -> int:
+    def enlargement(cls, diameter: float) -> float:
         return math.ceil(_FEWEST_PIXELS / diameter)
 
     @classmethod
     def zoom(cls, raster: Raster, diameter: float) -> float:
-        """At which a picture is outlined and measured."""
+        """At which a picture is outlined and measured, where there is no working resolution."""
         if cls.frugal and (stored := raster.stored_zoom(_AMPLE_PIXELS / diameter)) < 1:
             return stored
         return cls.enlargement(diameter)

@@ -1,1 +1,0 @@
-"""From a tissue's features to its call: scores, regions, flags and candidates."""

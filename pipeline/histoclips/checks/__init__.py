@@ -1,0 +1,1 @@
+"""What may be wrong with a tissue, an image or a piece."""

@@ -1,0 +1,1 @@
+"""From scores and flags to the calls of pieces, tissues and patients."""

@@ -1,0 +1,1 @@
+"""The stored formats of a model, and how each is decoded into today's types."""

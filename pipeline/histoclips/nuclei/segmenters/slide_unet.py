@@ -1,0 +1,32 @@
+"""The default segmenter, which has learned from real slides too. docs/segmenter.md is its card."""
+
+import numpy as np
+
+from histoclips.formats.labels import keep_labels
+from histoclips.nuclei.networks import WEIGHTS
+from histoclips.nuclei.segmenters.base import Outlined
+from histoclips.nuclei.segmenters.byte_unet import ByteUnet, Decoding
+from histoclips.slides.colours import H_AND_E, grey_objects
+
+_DIAMETER_AT_20X = 10.5
+_LEAST_DIAMETER = 9.5  # so that no scanner's 20x is resampled
+
+
+class SlideUnet(ByteUnet):
+    words = f"{ByteUnet.words}, and on model-labelled parts of the Pathology Atlas"
+    weights = WEIGHTS / "unet-4.onnx"
+    scale_weights = WEIGHTS / "scale-3.onnx"
+    knows_crush = True
+    # Chosen on training images.
+    decoding = Decoding((_LEAST_DIAMETER, 15), heights=(0.3,), smallest_core=10, one_centre=0.65)
+
+    @classmethod
+    def enlargement(cls, diameter: float) -> float:
+        return 1 if diameter >= _LEAST_DIAMETER else _DIAMETER_AT_20X / diameter
+
+    def outline(self, pixels: np.ndarray) -> Outlined:
+        """The network has also learned from grey images, so it can take dust for a nucleus."""
+        found = super().outline(pixels)
+        if self.look.stain != H_AND_E or not (dust := grey_objects(pixels, found.labels)).any():
+            return found
+        return found._replace(labels=keep_labels(found.labels, ~dust))

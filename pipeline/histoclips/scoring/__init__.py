@@ -1,0 +1,1 @@
+"""Numbers only: a tissue's log-odds, its windows' scores and each source's contribution."""

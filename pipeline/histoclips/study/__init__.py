@@ -1,0 +1,1 @@
+"""What connects batches and models over time: cards, history, comparison and monitoring."""
