@@ -1,4 +1,4 @@
-"""Synthetic ink, text, dust, folds, bubbles and fill. Each gives new pixels and where it lies."""
+"""Synthetic ink, text, dust, folds, crush, bubbles and fill: new pixels, and where they lie."""
 
 import cv2
 import numpy as np
@@ -22,12 +22,12 @@ def _stroke(rng: np.random.Generator, size: int, width: float) -> np.ndarray:
 
 def pen(rng: np.random.Generator, rgb: np.ndarray) -> Blemished:
     size = len(rgb)
-    film = blurred(_stroke(rng, size, rng.uniform(8, 110)), rng.uniform(0.7, 6))
+    width = rng.uniform(2, 10) if rng.random() < 0.3 else rng.uniform(10, 110)
+    film = blurred(_stroke(rng, size, width), rng.uniform(0.7, min(6, width / 2)))
     uneven = (1 + rng.uniform(0, 0.35) * smooth_noise(rng, size, rng.uniform(4, 30))).clip(0.1)
     density = -np.log(_INKS[rng.integers(len(_INKS))]) * rng.lognormal(0, 0.15, 3)
-    return rgb * np.exp(
-        -np.multiply.outer(film * uneven, density * rng.uniform(0.7, 2))
-    ), film > 0.4
+    density *= np.exp(rng.uniform(np.log(0.4), np.log(2)))
+    return rgb * np.exp(-np.multiply.outer(film * uneven, density)), film > 0.4
 
 
 def text(rng: np.random.Generator, rgb: np.ndarray) -> Blemished:
@@ -69,6 +69,27 @@ def fold(rng: np.random.Generator, rgb: np.ndarray) -> Blemished:
     return rgb + band[..., None] * (folded - rgb), (band > 0.5) & darker
 
 
+def crush(rng: np.random.Generator, rgb: np.ndarray) -> Blemished:
+    """Chromatin drawn out into wavy streaks, as by forceps."""
+    size, angle = len(rgb), rng.uniform(0, np.pi)
+    rows, columns = np.indices((size, size), np.float32) - size / 2
+    along = columns * np.cos(angle) + rows * np.sin(angle)
+    across = rows * np.cos(angle) - columns * np.sin(angle)
+    across += rng.uniform(2, 9) * smooth_noise(rng, size, rng.uniform(30, 70))
+    way = (along / rng.uniform(5, 14), across * rng.uniform(1.8, 3.5))
+    x, y = (each.astype(np.float32) + rng.uniform(0, size) for each in way)
+    top = rgb.max(axis=(0, 1)) + 0.01
+    density = -np.log((rgb + 0.01) / top)
+    drawn = cv2.remap(density.astype(np.float32), x, y, cv2.INTER_LINEAR, None, cv2.BORDER_REFLECT)
+    chromatin = density.reshape(-1, 3)[np.argsort(density[..., 0], axis=None)[-200:]].mean(axis=0)
+    strands = smooth_noise(rng, size, rng.uniform(5, 10))
+    strands = cv2.remap(strands, x, y, cv2.INTER_LINEAR, None, cv2.BORDER_REFLECT)
+    cover = (strands + rng.uniform(0, 1.2)).clip(0, 1)[..., None]
+    drawn += cover * (chromatin * rng.uniform(0.9, 1.4) - drawn)
+    area = blurred(smooth_noise(rng, size, 70) > rng.uniform(-0.2, 0.8), 2.5)
+    return rgb + area[..., None] * (top * np.exp(-drawn) - rgb), area > 0.5
+
+
 def bubble(rng: np.random.Generator, rgb: np.ndarray) -> Blemished:
     size, radius = len(rgb), rng.uniform(10, 120)
     centre = rng.uniform(0, size, 2) + rng.normal(0, radius / 2, 2)
@@ -82,11 +103,10 @@ def fill(rng: np.random.Generator, rgb: np.ndarray) -> Blemished:
     rows, columns = np.indices(rgb.shape[:2]) - rng.uniform(0, len(rgb), (2, 1, 1))
     angle = rng.integers(4) * np.pi / 2 if rng.random() < 0.6 else rng.uniform(0, 2 * np.pi)
     where = rows * np.cos(angle) + columns * np.sin(angle) > 0
-    black = rng.random() < 0.6
-    return np.where(where[..., None], 0.0 if black else 1.0, rgb), where & black
+    return np.where(where[..., None], 0.0, rgb), where
 
 
 def blemished(rng: np.random.Generator, rgb: np.ndarray) -> Blemished:
-    kinds = (pen, pen, text, text, text, dust, dust, fold, bubble, fill)
+    kinds = (pen, pen, pen, text, text, dust, dust, dust, fold, crush, crush, bubble, fill)
     pixels, where = kinds[rng.integers(len(kinds))](rng, rgb)
     return pixels.astype(np.float32), where

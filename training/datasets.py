@@ -14,10 +14,12 @@ HELD_OUT_PATIENTS = ("03", "06", "09")
 
 @dataclass(frozen=True)
 class Field:
-    source: str  # tnbc, nuinsseg, dsb2018 or synthetic
+    source: str  # tnbc, nuinsseg, dsb2018 or synthetic; sound or spoiled for a part of a slide
     group: str  # the patient, the organ, or the kind of image
     pixels: np.ndarray  # RGB, or one plane of fluorescence
     labels: np.ndarray
+    marks: np.ndarray | None = None  # what is known of each pixel, where no outlines are
+    microns_per_pixel: float = 0.25  # assumed of DSB 2018, which states none
 
     @property
     def fluorescent(self) -> bool:

@@ -10,23 +10,29 @@ import cv2
 import numpy as np
 import torch
 from torch import nn
+from warm_start import warm_start
 
 from histoclips.slides.contrast import PLANES
 
-Patch = tuple[np.ndarray, ...]
-_RATE, _WARM_UP, _COOL_DOWN = 3e-3, 100, 0.7  # the last is a share of the steps
-_CHECKPOINT_STEPS = 500
+Example = tuple[np.ndarray, ...]
+Draw = Callable[[np.random.Generator], Example]
+# At five times this rate the networks lose more of what they knew than an hour gives back.
+_RATE, _WARM_UP, _COOL_DOWN = 4e-4, 50, 0.9  # the last is a fraction of the steps
+_MOMENTUM, _DECAY = 0.95, 0.05
+_CHECKPOINT_STEPS, _CALIBRATION_PATCHES = 250, 64
 
 
 def parse_arguments(description: str | None, steps: int) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("data", type=Path, help="folder with nuinsseg/, dsb2018/ and tnbc/")
+    parser.add_argument("slides", type=Path, help="folder with the slides of slide_marks.csv")
     parser.add_argument("out", type=Path, help="the ONNX file; a .pt beside it is resumed from")
     parser.add_argument("--steps", type=int, default=steps)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int, default=1)
     arguments = parser.parse_args()
     torch.set_num_threads(arguments.threads)
+    torch.set_flush_denormal(True)
     torch.manual_seed(arguments.seed)
     cv2.setNumThreads(0)
     return arguments
@@ -47,26 +53,53 @@ def export(network: nn.Module, path: Path) -> None:
     path.with_suffix(".partial").replace(path)
 
 
-def _as_matrix(kernel: torch.Tensor) -> torch.Tensor:
-    """A view of a channels-last kernel, since Muon takes matrices only."""
-    return kernel.permute(0, 2, 3, 1).flatten(1)
+class _Muon(torch.optim.Optimizer):
+    """Jordan et al.'s Muon. torch's own works in bfloat16, which most processors only emulate."""
+
+    def __init__(self, kernels: list[nn.Parameter]) -> None:
+        super().__init__(kernels, {"lr": _RATE})
+
+    @torch.no_grad()
+    def step(self) -> None:
+        rate = self.param_groups[0]["lr"]
+        for kernel in self.param_groups[0]["params"]:
+            mean = self.state[kernel].setdefault("mean", torch.zeros_like(kernel))
+            mean.lerp_(kernel.grad, 1 - _MOMENTUM)
+            way = kernel.grad.lerp(mean, _MOMENTUM).flatten(1)
+            way = way / (way.norm() + 1e-7)
+            for _ in range(5):  # Newton-Schulz steps towards the nearest orthogonal matrix
+                gram = way @ way.T
+                way = 3.4445 * way + (2.0315 * gram @ gram - 4.775 * gram) @ way
+            as_large_as_adam = 0.2 * max(way.shape) ** 0.5
+            kernel.mul_(1 - rate * _DECAY).sub_(
+                way.view(kernel.shape), alpha=rate * as_large_as_adam
+            )
+
+
+def _batch(draw: Draw, rng: np.random.Generator, size: int) -> list[torch.Tensor]:
+    examples = [draw(rng) for _ in range(size)]
+    planes, *targets = (torch.from_numpy(np.stack(p)) for p in zip(*examples, strict=True))
+    return [planes.contiguous(memory_format=torch.channels_last), *targets]
+
+
+def start_from(weights: Path, network: nn.Module, draw: Draw) -> nn.Module:
+    planes = _batch(draw, np.random.default_rng(0), _CALIBRATION_PATCHES)[0]
+    warm_start(network, weights, planes)
+    return network
 
 
 def fit(
     network: nn.Module,
-    draw: Callable[[np.random.Generator], Patch],
+    draw: Draw,
     loss_of: Callable[..., torch.Tensor],
     batch: int,
     arguments: argparse.Namespace,
 ) -> None:
-    network.to(memory_format=torch.channels_last)
+    """The normalisations keep their statistics, which a small batch would only make noisy."""
+    network.eval().to(memory_format=torch.channels_last)
     kernels = [p for p in network.parameters() if p.ndim == 4][1:-1]
     others = [p for p in network.parameters() if all(p is not kernel for kernel in kernels)]
-    matrices = [_as_matrix(kernel.data) for kernel in kernels]
-    optimisers = [
-        torch.optim.Muon(matrices, weight_decay=0.05, adjust_lr_fn="match_rms_adamw"),
-        torch.optim.AdamW(others, weight_decay=0, fused=True),
-    ]
+    optimisers = [_Muon(kernels), torch.optim.AdamW(others, weight_decay=0)]
     parts, checkpoint, done = [network, *optimisers], arguments.out.with_suffix(".pt"), 0
     if checkpoint.exists():
         done, states = torch.load(checkpoint)
@@ -75,23 +108,16 @@ def fit(
 
     @torch.compile
     def batch_loss(planes: torch.Tensor, *targets: torch.Tensor) -> torch.Tensor:
-        with torch.autocast("cpu", torch.bfloat16):
-            maps = network(planes)
-        return loss_of(maps.float(), *targets)
+        return loss_of(network(planes), *targets)
 
     losses, started = [], time.time()
     for step in range(done + 1, arguments.steps + 1):
-        rng = np.random.default_rng([arguments.seed, step])
-        patches = [draw(rng) for _ in range(batch)]
-        planes, *targets = (torch.from_numpy(np.stack(p)) for p in zip(*patches, strict=True))
-        loss = batch_loss(planes.contiguous(memory_format=torch.channels_last), *targets)
+        loss = batch_loss(*_batch(draw, np.random.default_rng([arguments.seed, step]), batch))
         network.zero_grad()
         loss.backward()
-        for matrix, kernel in zip(matrices, kernels, strict=True):
-            matrix.grad = _as_matrix(kernel.grad)
-        share = min(step / _WARM_UP, 1, (1 - step / arguments.steps) / _COOL_DOWN + 0.01)
+        pace = min(step / _WARM_UP, 1, (1 - step / arguments.steps) / _COOL_DOWN + 0.01)
         for optimiser in optimisers:
-            optimiser.param_groups[0]["lr"] = _RATE * share
+            optimiser.param_groups[0]["lr"] = _RATE * pace
             optimiser.step()
         losses.append(loss.item())
         if step % 100 == 0:

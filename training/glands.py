@@ -119,26 +119,29 @@ def gland_field(rng: np.random.Generator, host: Field, patterns: list[np.ndarray
     epithelium = gland | ndimage.binary_dilation(covered, iterations=3)
     canvas.paint(epithelium, look.density * rng.uniform(0.1, 0.6), rng.uniform(0.05, 0.45), 1.5)
 
-    sheet = rng.random() < 0.25
+    sheet = rng.random() < 0.35
     layer = np.inf if sheet else rng.uniform(18, 85)  # the depth that nuclei reach
     lumen = inward > layer + rng.uniform(15, 70)
     mucin = np.zeros(labels.shape, np.uint8)
     for y, x in rng.integers(0, _SIDE, (int(rng.choice([0, 200, 900])), 2)).tolist():
         if inward[y, x] > layer + 14 and not mucin[y, x]:
-            oval = ((x, y), tuple(rng.uniform(18, 46, 2)), rng.uniform(0, 180))
+            oval = ((x, y), tuple(rng.uniform(18, 60, 2)), rng.uniform(0, 180))
             cv2.ellipse(cv2.ellipse(mucin, oval, 1, -1), oval, 0, 3)
-    canvas.paint(mucin, rng.uniform(0.02, 0.2), rng.uniform(0, 0.1), 1.2)
+    canvas.paint(mucin, rng.uniform(0.02, 0.3 * look.density), rng.uniform(0, 0.1), 1.2)
     canvas.paint(lumen, 0.01, 0.01, 1.5)
 
     down, across = np.gradient(inward)
-    length = rng.uniform(1, 1.6 if sheet else 3.0) ** 0.5
-    axes, overlap = rng.uniform(18, 29) * np.array([length, 1 / length]), rng.uniform(0.02, 0.3)
+    length = rng.uniform(1, 1.8 if sheet else 4.5) ** 0.5
+    width, variety = rng.uniform(18, 48 if sheet else 34), rng.uniform(0.1, 0.3 if sheet else 0.18)
+    axes, overlap = width * np.array([length, 1 / length]), rng.uniform(0.02, 0.3)
     disorder = 3.0 if sheet else rng.uniform(0.05, 0.5)
     places = np.argwhere((inward > 0.35 * axes[0]) & (inward < max(layer, 0.7 * axes[0])))
     tries = int(len(places) / axes.prod() * rng.choice([2, 6, 14]))
     for y, x in places[rng.integers(0, max(len(places), 1), tries)].tolist():
         angle = np.arctan2(down[y, x], across[y, x]) + rng.normal(0, disorder)
-        canvas.add_nucleus(y, x, axes * rng.lognormal(0, 0.14, 2), angle, look, overlap)
+        canvas.add_nucleus(
+            y, x, axes * rng.lognormal(0, variety) * rng.lognormal(0, 0.1, 2), angle, look, overlap
+        )
     lymphocyte = _Look(look.density * 1.3, 0.1, 0)
     for y, x in rng.integers(0, _SIDE, (int(rng.choice([0, 400, 2000])), 2)).tolist():
         if not gland[y, x]:

@@ -12,10 +12,10 @@ from glands import EOSIN, HAEMATOXYLIN, blurred, smooth_noise
 _RED_CELL = np.array([0.16, 1.0, 0.72], np.float32)  # its density: haemoglobin takes eosin only
 _BASOPHILIA = HAEMATOXYLIN + np.array([0, 0.2, 0.25])  # blue cytoplasm is greyer than chromatin
 _PINK = EOSIN + np.array([0, 0, 0.1])
-_SAMPLE_STEP, _CRUSHED_SHARE = 5, 0.2
+_SAMPLE_STEP, _CRUSHED_SHARE = 5, 0.1
 
 
-def _density(rgb: np.ndarray, view: View) -> np.ndarray:
+def density_of(rgb: np.ndarray, view: View) -> np.ndarray:
     return -np.log((rgb + 0.01) / (view.sample.max(axis=0) + 0.02)).clip(max=0)
 
 
@@ -40,7 +40,8 @@ def _on_glass(rng: np.random.Generator, patch: np.ndarray, sample: np.ndarray) -
 
 def overstained(rng: np.random.Generator, view: View, labels: np.ndarray) -> Altered:
     """A thick or heavily stained section, whose cytoplasm is nearly as dark as its nuclei."""
-    size, patch, sample = len(labels), _density(view.patch, view), _density(view.sample, view)
+    size = len(labels)
+    patch, sample = density_of(view.patch, view), density_of(view.sample, view)
     stain = rng.uniform(1.1, 2.6) * np.array([0.95, 1.25, 0.8]) * rng.lognormal(0, 0.1, 3)
     gains = stain / np.percentile(sample, 99, axis=0).clip(0.1)
     blue = rng.uniform(0.3, 1)
@@ -77,7 +78,7 @@ def _red_cells(rng: np.random.Generator, area: np.ndarray) -> np.ndarray:
 
 def bloody(rng: np.random.Generator, view: View, labels: np.ndarray) -> Altered:
     """Blood in place of part of the tissue. A few nuclei stay in it, as white cells do."""
-    patch, sample = _density(view.patch, view), _density(view.sample, view)
+    patch, sample = density_of(view.patch, view), density_of(view.sample, view)
     gains = rng.uniform(0.9, 2.2) * np.array([0.85, 1.15, 0.65]) * rng.lognormal(0, 0.07, 3)
     gains /= np.percentile(sample, 99, axis=0).clip(0.1)
     blood = _area(rng, labels, rng.uniform(-1.5, 0.5))

@@ -12,9 +12,10 @@ from pathlib import Path
 import numpy as np
 import onnx
 import onnxruntime
-from hard_tissue import bloody, overstained
 from onnx import TensorProto, helper, numpy_helper
-from scenes import Pools, outline_patch
+from patches import draw_patch
+from scenes import Pools
+from train_scale import scale_patch
 
 from histoclips.nuclei.coding import INPUT_STEPS, INPUT_ZERO, MAP_STEPS, MAP_ZERO
 from histoclips.slides.contrast import PLANES
@@ -27,14 +28,10 @@ _NUDGE = 1 + 2**-12  # keeps a sum off exact halves, which x86 and ARM round dif
 _CHANNELS_LAST, _CHANNELS_FIRST = [0, 2, 3, 1], [0, 3, 1, 2]
 
 
-def calibration_planes(data: Path, diameters: tuple[float, float]) -> list[np.ndarray]:
+def calibration_planes(data: Path, slides: Path, outlines: bool) -> list[np.ndarray]:
     rng = np.random.default_rng(0)
-    pools, patches = Pools.load(data, rng), []
-    for k in range(_PATCHES):
-        scene, diameter = pools.draw(rng), np.exp(rng.uniform(*np.log(diameters)))
-        alter = {0: overstained, 1: bloody}.get(k % 12) if scene.levels[0].ndim == 3 else None
-        patches.append(outline_patch(rng, scene, _SIDE, diameter, diameter / 21, alter)[0])
-    return patches
+    pools, draw = Pools.load(data, slides, rng), draw_patch if outlines else scale_patch
+    return [draw(rng, pools, _SIDE)[0] for _ in range(_PATCHES)]
 
 
 def activations(model: onnx.ModelProto, patches: list[np.ndarray]) -> dict[str, np.ndarray]:
@@ -182,12 +179,13 @@ def quantise(model: onnx.ModelProto, patches: list[np.ndarray], path: Path) -> N
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="folder with nuinsseg/, dsb2018/ and tnbc/")
+    parser.add_argument("slides", type=Path, help="folder with the slides of slide_marks.csv")
     parser.add_argument("network", type=Path, help="either network, as training exports it")
     parser.add_argument("out", type=Path)
     arguments = parser.parse_args()
     model = onnx.load(arguments.network)
     outlines = model.graph.node[-1].op_type == "DepthToSpace"
-    patches = calibration_planes(arguments.data, (13, 18) if outlines else (5, 60))
+    patches = calibration_planes(arguments.data, arguments.slides, outlines)
     quantise(model, patches, arguments.out)
 
 

@@ -1,24 +1,33 @@
-"""Outlined fields made ready for sampling, and random patches of them with their targets."""
+"""Outlined fields and marked parts of slides, made ready for sampling."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 import cv2
 import numpy as np
-from augment import Altered, View, network_input
+from augment import View
 from datasets import Field, load_fields, outlined_diameter
 from glands import gland_fields
+from pale_nuclei import Clearing, with_nucleoli
 from scipy import ndimage
+from slide_marks import marked_fields
 
-from histoclips.nuclei.segmenters.unet import OFFSET_UNIT
+from histoclips.slides.scale import NUCLEUS_MICRONS
 
-# The share of patches from each pool. TNBC is small, but the only set from a slide scanner.
-SHARES = {"nuinsseg": 0.5, "tnbc": 0.17, "glands": 0.13, "colour": 0.07, "fluorescence": 0.13}
-_GLAND_FIELDS = 120
+# The fraction of patches from each pool. TNBC is small, but the only outlined set from a scanner.
+MIXTURE = {
+    "nuinsseg": 0.44,
+    "tnbc": 0.15,
+    "glands": 0.06,
+    "pale": 0.04,
+    "colour": 0.07,
+    "fluorescence": 0.10,
+    "sound": 0.11,
+    "spoiled": 0.03,
+}
+_GLAND_FIELDS, _PALE_FIELDS = 100, 140
 _SAMPLE = 3000
-
-Alter = Callable[[np.random.Generator, View, np.ndarray], Altered]
+_GLASS, _DARK_NUCLEUS = (0.95, 0.95, 0.95), (0.35, 0.2, 0.45)
 
 
 @dataclass(frozen=True)
@@ -30,6 +39,8 @@ class Scene:
     centres: np.ndarray  # (x, y), by label
     radii: np.ndarray  # by label
     diameter: float
+    marks: np.ndarray | None
+    microns_per_pixel: float
 
     @classmethod
     def of(cls, field: Field) -> "Scene":
@@ -50,14 +61,24 @@ class Scene:
             )
         pixels = field.pixels.reshape(depth.size, -1)
         sample = np.random.default_rng(0).choice(pixels, _SAMPLE) / np.float32(255)
-        diameter = outlined_diameter([field.labels]) if count > 1 else 21.0
-        return cls(levels, sample, field.labels.astype(np.uint16), depth, centres, radii, diameter)
+        size, labels = field.microns_per_pixel, field.labels.astype(np.uint16)
+        diameter = outlined_diameter([labels]) if count > 1 else NUCLEUS_MICRONS / size
+        if field.marks is not None:  # the rest of its slide has glass and dark nuclei
+            sample[:60], sample[60:70] = _GLASS, _DARK_NUCLEUS
+        return cls(levels, sample, labels, depth, centres, radii, diameter, field.marks, size)
 
-    def placement(self, rng: np.random.Generator, zoom: float, size: int) -> np.ndarray:
+    @property
+    def fluorescent(self) -> bool:
+        return self.levels[0].ndim == 2
+
+    def placement(
+        self, rng: np.random.Generator, zoom: float, size: int, elongation: float = 1
+    ) -> np.ndarray:
         """A random affine map from the scene's (x, y) to a patch's."""
         angle = rng.uniform(0, 2 * np.pi)
         cos, sin = np.cos(angle), np.sin(angle)
         stretch = zoom * rng.lognormal(0, 0.08, 2) * [1, rng.choice([-1, 1])]
+        stretch *= elongation ** (rng.permutation(2) - 0.5)
         turn = np.array([[cos, -sin], [sin, cos]]) * stretch
         sides = np.array(self.labels.shape[::-1])
         margin = np.minimum(0.42 * size / zoom, sides / 2)
@@ -78,11 +99,14 @@ class Pools:
     chances: dict[str, np.ndarray]
 
     @classmethod
-    def load(cls, data: Path, rng: np.random.Generator) -> "Pools":
+    def load(cls, data: Path, slides: Path, rng: np.random.Generator) -> "Pools":
         real = load_fields(data, validation=False)
-        fields: dict[str, list[Field]] = {name: [] for name in SHARES}
-        for field in real + gland_fields(rng, real, _GLAND_FIELDS):
-            fields[field.source if field.source in SHARES else field.group].append(field)
+        fields: dict[str, list[Field]] = {name: [] for name in MIXTURE}
+        for field in real + gland_fields(rng, real, _GLAND_FIELDS) + marked_fields(slides):
+            fields[field.source if field.source in MIXTURE else field.group].append(field)
+        plain = fields["nuinsseg"] + fields["glands"] + 3 * fields["tnbc"]
+        for k in rng.choice(len(plain), _PALE_FIELDS, replace=False):
+            fields["pale"].append(with_nucleoli(plain[k], rng, Clearing.draw(rng)))
         chances = {}
         for name, pool in fields.items():
             # Rare organs and crowded fields teach more than their number says.
@@ -90,51 +114,11 @@ class Pools:
             weights = np.array(
                 [(f.labels.max() + 10) ** 0.4 / groups.count(f.group) ** 0.35 for f in pool]
             )
+            if pool[0].marks is not None:
+                weights *= np.sqrt([np.count_nonzero(f.marks) for f in pool])
             chances[name] = weights / weights.sum()
         return cls({name: list(map(Scene.of, pool)) for name, pool in fields.items()}, chances)
 
-    def draw(self, rng: np.random.Generator, shares: dict[str, float] = SHARES) -> Scene:
-        name = rng.choice(list(shares), p=list(shares.values()))
+    def draw(self, rng: np.random.Generator, mixture: dict[str, float] = MIXTURE) -> Scene:
+        name = rng.choice(list(mixture), p=list(mixture.values()))
         return self.scenes[name][rng.choice(len(self.scenes[name]), p=self.chances[name])]
-
-
-def outline_patch(
-    rng: np.random.Generator,
-    scene: Scene,
-    size: int,
-    diameter: float,
-    zoom_at_40x: float,
-    alter: Alter | None = None,
-    blemish_share: float = 0.14,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """(input, targets, weights) for the planes: inside, depth, blemish, and the way to the centre.
-
-    A user gives the scale as a pixel size or as a diameter, so both are drawn.
-    """
-    zoom = zoom_at_40x if rng.random() < 0.5 else diameter / scene.diameter
-    zoom *= rng.lognormal(0, 0.2)
-    shrink = 1.0
-    if rng.random() < 0.22:  # as if imaged with nuclei only 4.5 to 11 pixels wide
-        shrink = min(max(1.0, scene.diameter * zoom / rng.uniform(4.5, 11)), 4.0)
-    placement = scene.placement(rng, zoom, size)
-    view, shape = scene.view(placement, size), (size, size)
-    labels = cv2.warpAffine(scene.labels, placement, shape, flags=cv2.INTER_NEAREST)
-    known = cv2.warpAffine(np.ones(scene.labels.shape, np.uint8), placement, shape) > 0
-    spoiled = np.zeros(shape, bool)
-    if alter:
-        view, gone, spoiled = alter(rng, view, labels)
-        labels[gone] = 0
-    planes, blemish = network_input(rng, view, shrink, blemish_share, stained=alter is not None)
-    blemish = blemish | spoiled
-    labels[blemish] = 0
-    inside = labels > 0
-    depth = cv2.warpAffine(scene.depth, placement, shape) * inside
-    centres = (scene.centres @ placement[:, :2].T + placement[:, 2]).astype(np.float32)
-    offsets = (centres[labels].transpose(2, 0, 1)[::-1] - np.indices(shape)) / OFFSET_UNIT
-    square = np.ones((5, 5), np.uint8)
-    highest, lowest = cv2.dilate(labels, square), cv2.erode(labels - np.uint16(1), square)
-    between_nuclei = (highest > 0) & (lowest < highest - np.uint16(1))
-    weight = known * (1 + 0.3 * inside + 2 * between_nuclei)
-    pull = weight * inside * OFFSET_UNIT / np.maximum(scene.radii[labels] * zoom, 4)
-    targets = np.stack([inside, depth, blemish, *offsets], dtype=np.float32)
-    return planes, targets, np.stack([known, weight, pull], dtype=np.float32)

@@ -1,14 +1,28 @@
 """Train the network that guesses the nuclear diameter, and export it as ONNX."""
 
+from functools import partial
+
 import numpy as np
 import torch
 from augment import network_input
-from fitting import Patch, fit, parse_arguments
+from fitting import Example, fit, parse_arguments, start_from
 from network import ScaleNet
 from scenes import Pools
 
-BATCH, PATCH, STEPS = 24, 128, 5000
+from histoclips.nuclei.networks import WEIGHTS
+
+BATCH, PATCH, STEPS = 24, 128, 1800
 DIAMETERS = (3.5, 100.0)
+# More of the pale nuclei than the segmenter gets, since their nucleoli pass for small nuclei.
+MIXTURE = {
+    "nuinsseg": 0.36,
+    "tnbc": 0.12,
+    "glands": 0.08,
+    "pale": 0.18,
+    "colour": 0.06,
+    "fluorescence": 0.12,
+    "sound": 0.08,
+}
 
 
 def loss_of(maps: torch.Tensor, octave: torch.Tensor) -> torch.Tensor:
@@ -19,18 +33,20 @@ def loss_of(maps: torch.Tensor, octave: torch.Tensor) -> torch.Tensor:
     return 0.3 * cells.mean() + (pooled - octave).abs().mean()
 
 
+def scale_patch(rng: np.random.Generator, pools: Pools, size: int) -> Example:
+    scene, octave = pools.draw(rng, MIXTURE), rng.uniform(*np.log2(DIAMETERS))
+    view = scene.view(scene.placement(rng, 2**octave / scene.diameter, size), size)
+    # Images are often enlarged, so sharpness must not give the scale away.
+    shrink = rng.uniform(1, min(3, max(1, 2**octave / 6))) if rng.random() < 0.25 else 1.0
+    return network_input(rng, view, shrink, blemish_share=0.05)[0], np.float32(octave)
+
+
 def main() -> None:
     arguments = parse_arguments(__doc__, STEPS)
-    pools = Pools.load(arguments.data, np.random.default_rng(arguments.seed))
-
-    def draw(rng: np.random.Generator) -> Patch:
-        scene, octave = pools.draw(rng), rng.uniform(*np.log2(DIAMETERS))
-        view = scene.view(scene.placement(rng, 2**octave / scene.diameter, PATCH), PATCH)
-        # Images are often enlarged, so sharpness must not give the scale away.
-        shrink = rng.uniform(1, min(3, max(1, 2**octave / 6))) if rng.random() < 0.25 else 1.0
-        return network_input(rng, view, shrink, blemish_share=0.05)[0], np.float32(octave)
-
-    fit(ScaleNet(), draw, loss_of, BATCH, arguments)
+    pools = Pools.load(arguments.data, arguments.slides, np.random.default_rng(arguments.seed))
+    draw = partial(scale_patch, pools=pools, size=PATCH)
+    network = start_from(WEIGHTS / "scale-1.onnx", ScaleNet(), draw)
+    fit(network, draw, loss_of, BATCH, arguments)
 
 
 if __name__ == "__main__":
