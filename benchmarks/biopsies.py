@@ -13,10 +13,10 @@ import shapely
 from PIL import Image
 from sklearn.metrics import roc_auc_score
 
-from histoclips.calling.suspicious import local_heights
 from histoclips.cohort.config import Calls
 from histoclips.model.file import load_part
 from histoclips.nuclei.tracing import contours
+from histoclips.scoring.suspicious import local_heights
 
 GLANDS, TISSUES_OF_A_SLIDE = 12, 10
 CANCER, NO_CANCER, FIELD_PIXELS = 2, 1, 1024  # the masks' values, and the fields' side

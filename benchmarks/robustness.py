@@ -16,13 +16,13 @@ import timing
 import blemished
 import numpy as np
 import pandas as pd
+import spoilt
 import tifffile
 from PIL import Image
 from scipy import ndimage
 from skimage.color import hed2rgb, rgb2hed
 
 from histoclips import load_model
-from histoclips.calling.suspicious import local_heights
 from histoclips.cohort.config import Calls, Segmentation
 from histoclips.cohort.tissues import Source
 from histoclips.features.census import VALUES, of_all
@@ -30,6 +30,7 @@ from histoclips.features.from_images import measure_images, tissue_segmenter
 from histoclips.features.measured import PLACES
 from histoclips.model.file import load_part
 from histoclips.nuclei.segmenters import segmenter_class
+from histoclips.scoring.suspicious import local_heights
 
 LABELS = ("benign", "malignant")
 
@@ -83,7 +84,8 @@ class Bench:
         self.model = load_model(results / "model/model.npz")
         held_out = pd.read_csv(results / "evaluation/predictions.csv")
         held_out = held_out.query("method == 'final' and repeat == 1")
-        self.fields = held_out.merge(pd.read_csv(out / "ucsb/samples.csv")[["tissue", "path"]])
+        sheet = pd.read_csv(out / "ucsb/samples.csv")
+        self.fields = held_out.merge(sheet[["tissue", "path", "scan_run"]])
         files = results.glob("work/held_out/*-models/fold*.npz")
         self.callers = {int(file.stem.removeprefix("fold")): load_part(file)[0] for file in files}
         self.measured = runs.measured_tissues(results)
@@ -113,6 +115,30 @@ def spoiled(bench, per_label):
     total = sum(outcomes.values(), Counter())
     met = timing.verdict(not total["reversed"] and total["kept"] >= 0.9 * total.total())
     print(f"all: {dict(total)}, {met}", flush=True)
+
+
+def added_parts(bench):
+    """Two benign fields of a scan run, with a spoilt malignant one, or with crumbs and dust."""
+    rng, benign = np.random.default_rng(0), defaultdict(list)
+    right = bench.fields[bench.fields["call"] == bench.fields["label"]]
+    for _, fields in right.groupby("scan_run"):
+        mild, worse = (fields["path"][fields["label"] == label].tolist() for label in LABELS)
+        if len(mild) < 2:
+            continue
+        clear = [tifffile.imread(path) for path in mild[:2]]
+        trials = {
+            f"{count} crumbs": (spoilt.crumbs(clear[0], rng, count) + spoilt.dust(rng, 20), "piece")
+            for count in (3, 30)
+        }
+        for name, spoil in spoilt.SPOILERS.items() if worse else ():
+            parts = spoil(tifffile.imread(rng.choice(worse)), rng)
+            trials[f"{name} carcinoma"] = parts, rng.choice(["piece", "image", "scene"])
+        for name, (parts, attached_as) in trials.items():
+            with tempfile.TemporaryDirectory() as scratch:
+                paths = spoilt.write_tissue(Path(scratch, "t"), clear + parts, attached_as)
+                benign[name].append(bench.assess(paths, fields["fold"].iloc[0])[1].call == "benign")
+    for name, own in benign.items():
+        print(f"with {name}: {sum(own)} of {len(own)} called benign", flush=True)
 
 
 def hottest(found):
@@ -235,11 +261,13 @@ def tile_seams(bench):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path, help="the scratch folder of cohorts.py")
-    parser.add_argument("parts", nargs="*", default=["spoiled", "foci", "slides", "seams"])
+    parser.add_argument("parts", nargs="*", default=["spoiled", "added", "foci", "slides", "seams"])
     parser.add_argument("--fields", type=int, default=8, help="of each label, to spoil")
     arguments = parser.parse_args()
     if "spoiled" in arguments.parts:
         spoiled(Bench(arguments.out), arguments.fields)
+    if "added" in arguments.parts:
+        added_parts(Bench(arguments.out))
     if "foci" in arguments.parts:
         foci(Bench(arguments.out))
     if "slides" in arguments.parts:

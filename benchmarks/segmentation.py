@@ -1,9 +1,10 @@
-"""AJI, PQ and speed on the validation images, beside InstanSeg and the watershed.
+"""AJI, PQ, nuclei found whole and speed on the validation images, beside other segmenters.
 
 InstanSeg was trained on these NuInsSeg and TNBC images; our network was not.
 """
 
 import argparse
+from collections import defaultdict
 from functools import partial
 from pathlib import Path
 
@@ -13,18 +14,40 @@ import numpy as np
 import tifffile
 from datasets import load_fields
 from PIL import Image
+from skimage.measure import regionprops
 from skimage.transform import resize
 
 from histoclips import segment_nuclei
 
 TARGETS = {"human liver": 0.62, "four other organs": 0.60, "fluorescence": 0.80, "TNBC": 0.63}
-SPEED_TARGET = 25
+SPEED_TARGET, WHOLE_TARGET = 25, 0.7
+METHODS = ("learned", "unet-3", "watershed")
+MICRONS_PER_PIXEL = 0.25  # of NuInsSeg and TNBC
+WIDTHS = {"under 4 µm": 4, "4 to 8 µm": 8, "8 to 12 µm": 12, "over 12 µm": np.inf}
+LONG = 3  # times its width
+
+
+def overlaps(truth, found):
+    shape = int(truth.max()) + 1, int(found.max()) + 1
+    pairs = truth.ravel().astype(int) * shape[1] + found.ravel()
+    return np.bincount(pairs, minlength=shape[0] * shape[1]).reshape(shape).astype(float)
+
+
+def found_whole(truth, found):
+    """For each outlined nucleus, its kinds and whether one object overlaps it by over a half."""
+    overlap = overlaps(truth, found)
+    union = overlap.sum(1)[:, None] + overlap.sum(0) - overlap
+    whole = (overlap > union / 2)[:, 1:].any(axis=1)
+    for nucleus in regionprops(truth):
+        width = nucleus.equivalent_diameter_area * MICRONS_PER_PIXEL
+        yield next(name for name, most in WIDTHS.items() if width <= most), whole[nucleus.label]
+        if nucleus.axis_major_length > LONG * nucleus.axis_minor_length:
+            yield "long", whole[nucleus.label]
 
 
 def aji_and_pq(truth, found):
     """AJI after Kumar et al. (2017), and panoptic quality after Kirillov et al. (2019)."""
-    overlap = np.zeros((truth.max() + 1, found.max() + 1))
-    np.add.at(overlap, (truth.ravel(), found.ravel()), 1)
+    overlap = overlaps(truth, found)
     true_areas, found_areas = overlap.sum(1)[1:], overlap.sum(0)[1:]
     overlap = overlap[1:, 1:][true_areas > 0][:, found_areas > 0]
     true_areas, found_areas = true_areas[true_areas > 0], found_areas[found_areas > 0]
@@ -67,16 +90,25 @@ def validation_sets(data):
 
 
 def accuracy(data, peer):
+    by_size = defaultdict(lambda: defaultdict(list))
     for name, fields in validation_sets(data).items():
-        methods = {m: partial(segment_nuclei, method=m) for m in ("learned", "watershed")}
+        methods = {m: partial(segment_nuclei, method=m) for m in METHODS}
         methods |= {"InstanSeg": peer} if peer and not fields[0].fluorescent else {}
-        scores = {
-            method: np.mean([aji_and_pq(f.labels, segment(f.pixels)) for f in fields], axis=0)
-            for method, segment in methods.items()
-        }
+        scores = {}
+        for method, segment in methods.items():
+            pairs = [(field.labels, segment(field.pixels)) for field in fields]
+            scores[method] = np.mean([aji_and_pq(*pair) for pair in pairs], axis=0)
+            for pair in pairs * (fields[0].source != "dsb2018"):
+                for kind, whole in found_whole(*pair):
+                    by_size[kind][method].append(whole)
         figures = "; ".join(f"{m} AJI {aji:.3f}, PQ {pq:.3f}" for m, (aji, pq) in scores.items())
         met = timing.verdict(scores["learned"][0] >= TARGETS.get(name, 0))
         print(f"{name}, {len(fields)} fields: {figures}; {met}", flush=True)
+    for kind in (*WIDTHS, "long"):
+        figures = ", ".join(f"{m} {np.mean(whole):.0%}" for m, whole in by_size[kind].items())
+        ours, aimed_at = by_size[kind]["learned"], kind in ("over 12 µm", "long")
+        met = f"; {timing.verdict(np.mean(ours) >= WHOLE_TARGET)}" * aimed_at
+        print(f"Found whole of {len(ours)}, {kind}: {figures}{met}")
 
 
 def speed(data, peer):
