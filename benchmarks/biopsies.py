@@ -1,7 +1,6 @@
 """Tissues whose label names their worst part: pT1's glands together, and OCELOT's wide fields."""
 
 import argparse
-import json
 import shutil
 from pathlib import Path
 
@@ -9,18 +8,15 @@ import runs
 
 import numpy as np
 import pandas as pd
-import shapely
-from PIL import Image
-from sklearn.metrics import roc_auc_score
+from wide_fields import ORDER, areas_of, as_from_qupath, map_aucs
 
+from histoclips import layout
 from histoclips.cohort.config import Calls
 from histoclips.model.file import load_part
-from histoclips.nuclei.tracing import contours
+from histoclips.nuclei.segmented import Segmented
 from histoclips.scoring.suspicious import local_heights
 
 GLANDS, TISSUES_OF_A_SLIDE = 12, 10
-CANCER, NO_CANCER, FIELD_PIXELS = 2, 1, 1024  # the masks' values, and the fields' side
-LEAST_SHARE = 0.03  # of a field, for a region to be a row of its own
 
 
 def study(folder, sheet, order, *, severity=True, **evaluation):
@@ -75,58 +71,35 @@ def glands(data, out):
     print(f"the top gland is a dysplastic one in {sum(hits)} of {len(hits)}")
 
 
-def mask_of(field):
-    path = Path(field)
-    mask = Image.open(next((path.parents[1] / "cancer_area").glob(f"{path.stem}.*")))
-    return np.asarray(mask.resize((FIELD_PIXELS,) * 2, Image.Resampling.NEAREST))
-
-
 def outlined_rows(sheet, folder):
     """A row for the cancer of each field and one for the rest, from the authors' masks."""
     folder.mkdir(parents=True, exist_ok=True)
     for row in sheet.to_dict("records"):
-        mask, features, path = mask_of(row["path"]), [], folder / f"{row['tissue']}.geojson"
-        for label, value in (("tumour", CANCER), ("other", NO_CANCER)):
-            if (mask == value).mean() >= LEAST_SHARE:
-                rings = [shapely.LineString(ring) for ring in contours(mask == value)]
-                area = shapely.build_area(shapely.GeometryCollection(rings)).simplify(1)
-                properties = {
-                    "objectType": "annotation",
-                    "classification": {"name": f"{label} area"},
-                }
-                geometry = json.loads(shapely.to_geojson(area))
-                features.append({"type": "Feature", "geometry": geometry, "properties": properties})
-                own = {"tissue": f"{row['tissue']}-{label}", "label": label}
-                yield row | own | {"regions": str(path.absolute()), "region_name": f"{label} area"}
-        path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+        areas, path = dict(areas_of(row["path"])), folder / f"{row['tissue']}.geojson"
+        path.write_text(as_from_qupath((f"{label} area", area) for label, area in areas.items()))
+        for label in areas:
+            own = {"tissue": f"{row['tissue']}-{label}", "label": label}
+            yield row | own | {"regions": str(path.absolute()), "region_name": f"{label} area"}
 
 
-def map_figures(results, sheet, measured):
-    callers, truths, heights = held_out_callers(results), [], []
+def map_figures(results, sheet, whole):
+    """`whole` is the results folder in which the whole fields were measured."""
+    callers, measured, maps = held_out_callers(results), runs.measured_tissues(whole), []
+    (picture,) = Segmented.load(next((whole / layout.SEGMENTED).iterdir())).pictures  # all alike
     for row in sheet.itertuples():
-        tissue = measured[row.tissue]
-        scan = callers[row.site].assess(tissue, Calls()).scan
-        x, y = (
-            (scan.census.places[:, 1:] / 2).astype(int).clip(0, FIELD_PIXELS - 1).T
-        )  # enlarged twice
-        values = mask_of(row.path)[y, x]
-        known = scan.windows.covered() & np.isin(values, (CANCER, NO_CANCER))
-        truths.append(values[known] == CANCER)
-        heights.append(local_heights(scan)[known, 0])
-    pairs = zip(truths, heights, strict=True)
-    within = [roc_auc_score(*pair) for pair in pairs if 0 < pair[0].mean() < 1]
-    overall = roc_auc_score(np.concatenate(truths), np.concatenate(heights))
-    print(f"  the map's AUC: {overall:.3f} over all nuclei, {np.mean(within):.3f} within a field")
+        scan = callers[row.site].assess(measured[row.tissue], Calls()).scan
+        points = picture.in_file(scan.census.places[:, 1:])
+        maps.append((row.path, points, local_heights(scan)[:, 0]))
+    print("  the map's AUC: {:.3f} over all nuclei, {:.3f} within a field".format(*map_aucs(maps)))
 
 
 def wide(data, out):
-    sheet, order = runs.read_sheet(data / "ocelot", "wide.csv"), ["other", "tumour"]
-    results = study(out / "wide", sheet, order, group_by="site")
-    measured = runs.measured_tissues(results)
-    map_figures(results, sheet, measured)
+    sheet = runs.read_sheet(data / "ocelot", "wide.csv")
+    whole = study(out / "wide", sheet, ORDER, group_by="site")
+    map_figures(whole, sheet, whole)
     outlined = pd.DataFrame(outlined_rows(sheet, out / "wide_outlines/regions"))
-    results = study(out / "wide_outlines", outlined, order, group_by="site", repeats=1)
-    map_figures(results, sheet, measured)
+    results = study(out / "wide_outlines", outlined, ORDER, group_by="site", repeats=1)
+    map_figures(results, sheet, whole)
 
 
 if __name__ == "__main__":

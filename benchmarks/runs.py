@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 from collections import Counter
+from contextlib import contextmanager
 
 import timing
 
@@ -14,6 +15,7 @@ from histoclips import layout
 from histoclips.steps.store import NucleiStore
 from histoclips.steps.training import load_measured
 
+HISTOCLIPS = [sys.executable, "-P", "-m", "histoclips"]
 UCSB = {"positive_label": "malignant", "evaluation": {"group_by": "scan_run"}}
 
 
@@ -24,7 +26,7 @@ def read_sheet(cohort, name="samples.csv"):
 
 def timed_run(*arguments, **options):
     """Wall seconds of one histoclips command."""
-    command = [sys.executable, "-P", "-m", "histoclips", *map(str, arguments)]
+    command = [*HISTOCLIPS, *map(str, arguments)]
 
     def action():
         done = subprocess.run(command, capture_output=True, text=True, **options)
@@ -32,6 +34,19 @@ def timed_run(*arguments, **options):
             raise SystemExit(done.stdout + done.stderr)
 
     return timing.seconds(action, 1)
+
+
+@contextmanager
+def review_server(results):
+    """The address of its reports, and its process's number."""
+    with subprocess.Popen([*HISTOCLIPS, "review", results], stdout=subprocess.PIPE) as server:
+        try:
+            yield (
+                server.stdout.readline().decode().split()[1].removesuffix("index.html"),
+                server.pid,
+            )
+        finally:
+            server.terminate()
 
 
 def write_study(folder, sheet, **settings):
@@ -46,7 +61,7 @@ def measured_tissues(results):
     """The training tissues' features, by name."""
     scale = results / layout.SCALE
     store = NucleiStore.open(results, scale if scale.exists() else None)
-    loaded = load_measured(results / "work/jobs/cohort/all.json", store)
+    loaded = load_measured(results / layout.job("cohort"), store)
     return {member.name: measured for member, measured in loaded}
 
 
