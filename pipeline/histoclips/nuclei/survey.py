@@ -22,7 +22,7 @@ from histoclips.nuclei.diameter import (
     probe_window,
 )
 from histoclips.nuclei.segmenters import segmenter_name
-from histoclips.slides.scale import NUCLEUS_MICRONS, USUAL_DIAMETER, Scale
+from histoclips.slides.scale import DIAMETER_AT_20X, NUCLEUS_MICRONS, USUAL_DIAMETER, Scale
 
 _PROBES = 200  # files, of which a slide counts for ten
 _SLIDE_PIXELS, _SLIDE_WEIGHT = 16_000_000, 10
@@ -34,7 +34,6 @@ _OTHER_MAGNIFICATION, _CLEAR_GAP = 1.75, 4.0
 _FEW, _SURE = 2, 3.0  # a field with hardly any nuclei gives a wild guess, and less certainty
 _MOST_NAMED = 30
 _AS_FINE = 0.9  # of the images are at the working resolution or finer
-_DIAMETER_AT_20X = USUAL_DIAMETER / 2
 
 
 @dataclass(frozen=True)
@@ -84,7 +83,7 @@ def _working_size(
         return None
     common = float(np.quantile(sizes, _AS_FINE, method="higher"))
     if not (scale.fluorescent or imported):  # their fine detail was asked for
-        common = max(common, scale.microns_per_pixel * scale.nucleus_diameter / _DIAMETER_AT_20X)
+        common = max(common, scale.microns_per_pixel * scale.nucleus_diameter / DIAMETER_AT_20X)
     return settings.working_microns_per_pixel or round(common, 4)
 
 

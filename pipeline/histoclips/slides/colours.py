@@ -6,6 +6,7 @@ Both dyes absorb green most. All pixels here are balanced, so that bare glass is
 import numpy as np
 from scipy import ndimage
 
+from histoclips.formats.pixels import darkest
 from histoclips.slides.stain import DENSITY
 
 H_AND_E, OTHER_STAIN = "H&E", "other"
@@ -45,14 +46,11 @@ def stain_of(pixels: np.ndarray) -> str:
     """H_AND_E or OTHER_STAIN, or "" for a grey or empty image."""
     if pixels.ndim == 2:
         return ""
-    red, green, blue = _densities(pixels)
-    stained = np.maximum(np.maximum(red, green), blue) > _STAINED
-    if np.count_nonzero(stained) < _FEWEST_PIXELS:
+    stained = pixels[DENSITY.take(darkest(pixels)) > _STAINED]
+    if len(stained) < _FEWEST_PIXELS:
         return ""
-    eosin, purple = (
-        has_eosin(pixels)[stained].mean(),
-        (green > np.maximum(red, blue))[stained].mean(),
-    )
+    red, green, blue = _densities(stained)
+    eosin, purple = has_eosin(stained).mean(), (green > np.maximum(red, blue)).mean()
     return H_AND_E if eosin >= _LEAST_EOSIN and purple >= _LEAST_PURPLE else OTHER_STAIN
 
 

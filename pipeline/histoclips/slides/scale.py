@@ -9,6 +9,7 @@ from histoclips.formats.images.conversion import Reading
 USUAL_DIAMETER = 21.0
 USUAL_MICRONS_PER_PIXEL = 0.25
 NUCLEUS_MICRONS = USUAL_DIAMETER * USUAL_MICRONS_PER_PIXEL
+DIAMETER_AT_20X = USUAL_DIAMETER / 2
 DEFAULT_SEGMENTER = "unet-4"
 # Scanners at one objective differ by this much. Resampling for it would only blur.
 _SAME_RESOLUTION = 1.1

@@ -104,13 +104,14 @@ class Grid:
         """`pixels` and `hidden` are those of `core`."""
         sums, (rows, columns, area) = self._blank(core), self._points(core)
         at = rows - core.top, columns - core.left
-        tissue = tissue_mask(pixels[at], look.fluorescent) & wanted(rows, columns)
+        sampled = pixels[at]
+        tissue = tissue_mask(sampled, look.fluorescent) & wanted(rows, columns)
         blemish = tissue & hidden[at] if hidden is not None else np.zeros_like(tissue)
-        blood = tissue & ~blemish & _blood(pixels[at])
+        blood = tissue & ~blemish & _blood(sampled)
         # Dust, a coverslip's edge and a dark corner dim the glass without the colour of stain.
-        shadow = tissue & ~blemish & ~blood & ~is_purple(pixels[at]) & (look.stain == H_AND_E)
+        shadow = tissue & ~blemish & ~blood & ~is_purple(sampled) & (look.stain == H_AND_E)
         parts = {TISSUE: tissue, BLEMISH: blemish, BLOOD: blood, SHADOW: shadow}
-        for kind, where in (parts | {VEILED: _veiled(pixels[at], blemish)}).items():
+        for kind, where in (parts | {VEILED: _veiled(sampled, blemish)}).items():
             self._count(sums, kind, rows[where], columns[where], area)
         rim = round(_UNMEASURED_RIM * self.side)
         for row, column in np.argwhere(sums.values[..., TISSUE]).tolist():

@@ -7,8 +7,8 @@ from histoclips.nuclei.networks import WEIGHTS
 from histoclips.nuclei.segmenters.base import Outlined
 from histoclips.nuclei.segmenters.byte_unet import ByteUnet, Decoding
 from histoclips.slides.colours import H_AND_E, grey_objects
+from histoclips.slides.scale import DIAMETER_AT_20X
 
-_DIAMETER_AT_20X = 10.5
 _LEAST_DIAMETER = 9.5  # so that no scanner's 20x is resampled
 
 
@@ -22,7 +22,7 @@ class SlideUnet(ByteUnet):
 
     @classmethod
     def enlargement(cls, diameter: float) -> float:
-        return 1 if diameter >= _LEAST_DIAMETER else _DIAMETER_AT_20X / diameter
+        return 1 if diameter >= _LEAST_DIAMETER else DIAMETER_AT_20X / diameter
 
     def outline(self, pixels: np.ndarray) -> Outlined:
         """The network has also learned from grey images, so it can take dust for a nucleus."""
