@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 import tifffile
 from PIL import Image
+from scipy import ndimage
 from synthetic import field
 
 from histoclips.cohort.config import Segmentation
 from histoclips.cohort.tissues import Source
 from histoclips.errors import InputError
 from histoclips.features.from_images import measure_images, tissue_segmenter
+from histoclips.formats.resampling import softened
 from histoclips.nuclei.survey import survey_scale
 
 FINE = field(0, (640, 640))[0]
@@ -64,6 +66,33 @@ def test_a_finer_scan_gives_the_same_nuclei_and_texture(tmp_path, working, finer
     assert found.found == pytest.approx(expected.found, rel=0.03) and found.coarseness < 1
     shifts = (found.values.mean(0) - expected.values.mean(0)) / (expected.values.std(0) + 1e-9)
     assert np.median(abs(shifts)) < 0.25
+
+
+def test_an_image_without_a_size_is_treated_as_the_cohort_was(tmp_path):
+    stated = scan(tmp_path, FINE_SIZE)
+    Image.fromarray(FINE).save(tmp_path / "a.png")
+    scale = survey([stated])
+    np.testing.assert_allclose(
+        measure(Source(tmp_path / "a.png"), scale).values, measure(stated, scale).values, 1e-6
+    )
+
+
+@pytest.mark.parametrize("reach", [2, 3.1])
+def test_softening_is_a_tent_filter(reach):
+    tent = (reach - abs(np.arange(-4, 5))).clip(0)
+    kernel = np.outer(tent, tent)[..., None] / tent.sum() ** 2
+    expected = ndimage.correlate(FINE.astype(float), kernel, mode="nearest")
+    assert abs(softened(FINE, reach) - expected).max() < 0.501
+
+
+def test_the_finest_detail_of_a_scanner_hardly_moves_the_texture(tmp_path):
+    plain = scan(tmp_path, 0.5)
+    pixels, scale = tifffile.imread(plain.path), survey([plain])
+    alternate = 6 * (-1) ** np.indices(pixels.shape[:2]).sum(axis=0)[..., None]
+    Image.fromarray((pixels + alternate).clip(0, 255).astype(np.uint8)).save(tmp_path / "a.png")
+    expected, found = measure(plain, scale), measure(Source(tmp_path / "a.png"), scale)
+    column = expected.names.index("laplacian_sd")
+    assert found.values[:, column].mean() == pytest.approx(expected.values[:, column].mean(), 0.05)
 
 
 def test_a_coarser_scan_is_marked(tmp_path):

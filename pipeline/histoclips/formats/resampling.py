@@ -28,6 +28,10 @@ class Taps:
         """
         centres = ((np.arange(first, stop) + 0.5) * step)[:, None]
         index, weight = _by_area(centres, step) if step >= 1 else _cubic(centres)
+        return cls.within(index, weight, length)
+
+    @classmethod
+    def within(cls, index: np.ndarray, weight: np.ndarray, length: int) -> "Taps":
         index = index.clip(0, length - 1)  # beyond the edge, its last pixel goes on
         start = int(index.min())
         return cls(start, int(index.max()) + 1, index - start, weight.astype(np.float32))
@@ -90,3 +94,15 @@ def resampled(pixels: np.ndarray, down: Taps, across: Taps) -> np.ndarray:
         out.reshape(len(out), -1),
     )
     return out
+
+
+def softened(pixels: np.ndarray, reach: float) -> np.ndarray:
+    """Each pixel as a mean of its neighbours, whose weights fall to zero at `reach`."""
+    offsets = np.arange(1 - math.ceil(reach), math.ceil(reach))
+    tent = reach - np.abs(offsets)
+
+    def taps(length: int) -> Taps:
+        index = np.arange(length)[:, None] + offsets
+        return Taps.within(index, np.tile(tent / tent.sum(), (length, 1)), length)
+
+    return resampled(pixels, taps(pixels.shape[0]), taps(pixels.shape[1]))

@@ -10,6 +10,7 @@ from histoclips.cohort.config import Segmentation
 from histoclips.formats.labels import labelled_boxes
 from histoclips.formats.outlines.regions import Regions
 from histoclips.formats.rasters import Box, Gap, Raster, tiles
+from histoclips.formats.resampling import softened
 from histoclips.nuclei.health import Health
 from histoclips.nuclei.nucleus import Nucleus, box_centres, cut_nucleus
 from histoclips.nuclei.roll import Roll
@@ -63,6 +64,7 @@ class FieldSearch:
     overlap: int
     roll: Roll
     stretch: float  # how many times larger than usual `raster` shows things
+    softening: float  # see `Scale.softening`
     early_sample: bool
 
     @property
@@ -95,6 +97,8 @@ class FieldSearch:
         tile = _Tile(
             self._examined(core, window), blemished=window.blemished, rings=_blemish_rings(window)
         )
+        if self.softening:
+            window = replace(window, pixels=softened(window.pixels, self.softening))
         features = self.describe(window) if self.describe else None
         (down, across), (height, width), nuclei = window.box[:2], self.raster.shape, []
         for label, box in labelled_boxes(window.labels):

@@ -240,6 +240,7 @@ class TissueSegmenter:
                 core = fullest_window(core, raster.shape, glance.tissue, side // _FOCUS_PARTS)
             for box in _on_level([core], stored, level):
                 found.energy += detail_energy(level.read(box), diameter * stored)
+        stretch = diameter * zoom / self.scale.nucleus_diameter
         search = FieldSearch(
             enlarged,
             glance,
@@ -250,7 +251,8 @@ class TissueSegmenter:
             round(side * zoom),
             round(overlap * zoom),
             roll,
-            diameter * zoom / self.scale.nucleus_diameter,
+            stretch,
+            self.scale.softening(stretch),
             early_sample=not self.scale.samples_everywhere,
         )
         in_worker = ExitStack()  # a worker's file stays open for as long as it lives

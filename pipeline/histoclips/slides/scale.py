@@ -13,6 +13,7 @@ DIAMETER_AT_20X = USUAL_DIAMETER / 2
 DEFAULT_SEGMENTER = "unet-4"
 # Scanners at one objective differ by this much. Resampling for it would only blur.
 _SAME_RESOLUTION = 1.1
+_SOFTENED_PIXELS = 2  # working pixels; this just removes a pattern of alternate ones
 
 
 @dataclass(frozen=True)
@@ -38,16 +39,27 @@ class Scale:
         return self.microns_per_pixel / microns_per_pixel
 
     def coarseness(self, microns_per_pixel: float | None) -> float:
-        """An image's pixel size over the working one."""
-        if self.working_microns_per_pixel is None or microns_per_pixel is None:
+        """An image's pixel size over the working one. Without one, it has the cohort's."""
+        size = microns_per_pixel or self.microns_per_pixel
+        if self.working_microns_per_pixel is None or size is None:
             return 1.0
-        return microns_per_pixel / self.working_microns_per_pixel
+        return size / self.working_microns_per_pixel
 
     def working_zoom(self, microns_per_pixel: float | None) -> float:
         """What brings an image to the working resolution: a pyramid's own step, if one is near."""
         zoom = min(self.coarseness(microns_per_pixel), 1)
         halved = 2.0 ** round(math.log2(zoom))
         return halved if 1 / _SAME_RESOLUTION < zoom / halved < _SAME_RESOLUTION else zoom
+
+    def softening(self, stretch: float) -> float:
+        """How many pixels are blurred together before measuring, on either side of each.
+
+        Scanners differ most in their finest detail. Without this a model learns their sharpness,
+        and takes a place that is slightly out of focus for a tumour.
+        """
+        if self.working_microns_per_pixel is None or self.fluorescent:
+            return 0
+        return _SOFTENED_PIXELS * stretch / self.coarseness(None)
 
     def reading(self, *, crops: bool, channel: int | None) -> Reading:
         square = self.working_microns_per_pixel is not None
