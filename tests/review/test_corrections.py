@@ -112,6 +112,15 @@ def test_a_place_that_was_reclassified_in_qupath_is_that_place(study):
     assert [(m["name"], m["label"]) for m in now["marks"] if m["label"]] == [("A", "benign")]
 
 
+def test_a_sliver_beside_a_brushed_place_does_not_cost_the_import(study):
+    sliver = [[500, 100], [501, 100], [501, 100.5], [500, 100]]
+    geometry = {"type": "MultiPolygon", "coordinates": [[[*SQUARE, SQUARE[0]]], [sliver]]}
+    properties = {"objectType": "annotation", "classification": {"name": "benign"}}
+    text = json.dumps([{"type": "Feature", "geometry": geometry, "properties": properties}])
+    answer = act(client_of(study), "slide", "qupath", label="brush.geojson", text=text)
+    assert "taken from brush.geojson: 1." in answer.text
+
+
 @pytest.mark.parametrize(
     ("entry", "words"),
     [

@@ -3,10 +3,18 @@
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
+
 from histoclips.cohort.tissues import fold
 from histoclips.errors import InputError, listing
 from histoclips.formats.outlines.json_shapes import json_shapes
 from histoclips.review.acts import Ring
+from histoclips.review.opinion import area_of
+
+
+def _without_slivers(polygons: list[list[np.ndarray]]) -> list[list[np.ndarray]]:
+    """QuPath's brush and wand leave parts of under a pixel beside what was meant."""
+    return [each for each in polygons if area_of([each[0].tolist()]).area >= 1] or polygons
 
 
 def labelled_outlines(
@@ -19,7 +27,7 @@ def labelled_outlines(
         (by_class[fold(shape.group)], [ring.tolist() for ring in polygon])
         for shape in shapes
         if fold(shape.group) in by_class
-        for polygon in shape.polygons
+        for polygon in _without_slivers(shape.polygons)
     ]
     if not outlines:
         raise InputError(
