@@ -8,13 +8,10 @@ import runs
 
 import numpy as np
 import pandas as pd
-from wide_fields import ORDER, areas_of, as_from_qupath, map_aucs
+from wide_fields import ORDER, WholeFields, areas_of, as_from_qupath
 
-from histoclips import layout
 from histoclips.cohort.config import Calls
 from histoclips.model.file import load_part
-from histoclips.nuclei.segmented import Segmented
-from histoclips.scoring.suspicious import local_heights
 
 GLANDS, TISSUES_OF_A_SLIDE = 12, 10
 
@@ -82,24 +79,14 @@ def outlined_rows(sheet, folder):
             yield row | own | {"regions": str(path.absolute()), "region_name": f"{label} area"}
 
 
-def map_figures(results, sheet, whole):
-    """`whole` is the results folder in which the whole fields were measured."""
-    callers, measured, maps = held_out_callers(results), runs.measured_tissues(whole), []
-    (picture,) = Segmented.load(next((whole / layout.SEGMENTED).iterdir())).pictures  # all alike
-    for row in sheet.itertuples():
-        scan = callers[row.site].assess(measured[row.tissue], Calls()).scan
-        points = picture.in_file(scan.census.places[:, 1:])
-        maps.append((row.path, points, local_heights(scan)[:, 0]))
-    print("  the map's AUC: {:.3f} over all nuclei, {:.3f} within a field".format(*map_aucs(maps)))
-
-
 def wide(data, out):
     sheet = runs.read_sheet(data / "ocelot", "wide.csv")
-    whole = study(out / "wide", sheet, ORDER, group_by="site")
-    map_figures(whole, sheet, whole)
+    results = study(out / "wide", sheet, ORDER, group_by="site")
+    fields, words = WholeFields.of(results), "  the map's AUC: {:.3f} in all, {:.3f} within a field"
+    print(words.format(*fields.map_aucs(sheet, held_out_callers(results))))
     outlined = pd.DataFrame(outlined_rows(sheet, out / "wide_outlines/regions"))
     results = study(out / "wide_outlines", outlined, ORDER, group_by="site", repeats=1)
-    map_figures(results, sheet, whole)
+    print(words.format(*fields.map_aucs(sheet, held_out_callers(results))))
 
 
 if __name__ == "__main__":

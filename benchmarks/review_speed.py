@@ -51,7 +51,5 @@ if __name__ == "__main__":
         megabytes = sum(process.memory_info().rss for process in family) / 2**20
     print(f"The first view: {first:.2f} s; {timing.verdict(first < 2)}")
     met = timing.verdict(max(later) < 0.5)
-    print(
-        f"New views: median {np.median(later):.2f} s, most {max(later):.2f} s; {met}"
-    )
+    print(f"New views: median {np.median(later):.2f} s, most {max(later):.2f} s; {met}")
     print(f"The server: {megabytes:.0f} MB; {timing.verdict(megabytes < 500)}")

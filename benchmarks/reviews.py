@@ -7,7 +7,6 @@ places from QuPath. Its sheet is then added to `samples`, as docs/review.md says
 
 import argparse
 import shutil
-from collections import defaultdict
 from pathlib import Path
 
 import runs
@@ -15,50 +14,44 @@ import runs
 import httpx
 import numpy as np
 import pandas as pd
-from wide_fields import ORDER, Map, areas_of, as_from_qupath, map_aucs
+from wide_fields import ORDER, WholeFields, areas_of, as_from_qupath
 
 from histoclips import layout
 from histoclips.classifiers.folds import grouped_folds
-from histoclips.commands.export import export_nuclei
+from histoclips.decision.caller import Caller
+from histoclips.model.file import load_model
 
-REVIEWS = (0, 5, 10, 20)
+REVIEWS = (5, 10, 20)
+SETTINGS = {
+    "labels": {"severity": ORDER},
+    "evaluation": {"group_by": "site", "repeats": 1, "methods": []},
+}
 
 
 def review(results: Path, fields: pd.DataFrame) -> None:
+    """In their order. A copy of the sheet is kept at each number of REVIEWS."""
+    shutil.rmtree(results / layout.REVIEW, ignore_errors=True)
     with runs.review_server(results) as (reports, _):
-        for row in fields.itertuples():
+        for count, row in enumerate(fields[: max(REVIEWS)].itertuples(), 1):
             entry = {"kind": "qupath", "author": "simulated", "label": f"{row.tissue}.geojson"}
             entry["text"] = as_from_qupath(areas_of(row.path))
             httpx.post(f"{reports}tissues/{row.tissue}/review", json=entry).raise_for_status()
+            if count in REVIEWS:
+                shutil.copy(results / layout.REVIEW_SHEET, results / f"review/after-{count}.csv")
 
 
-def maps_of(results: Path, fields: pd.DataFrame) -> list[Map]:
-    maps, table = [], results.parent / "nuclei.csv"
-    for row in fields.itertuples():
-        table.unlink(missing_ok=True)
-        export_nuclei(results, row.tissue, "other", table)
-        nuclei = pd.read_csv(table)
-        maps.append((row.path, nuclei[["x", "y"]].to_numpy(), nuclei["local_score"].to_numpy()))
-    return maps
-
-
-def learning(
-    folder: Path, own: pd.DataFrame, other: pd.DataFrame, cores: int
-) -> dict[int, list[Map]]:
-    """By the number of reviews, the maps of the other hospitals. `own` is reviewed in its order."""
-    results, maps = folder / "results", {}
-    shutil.rmtree(results / layout.REVIEW, ignore_errors=True)
-    settings = {"labels": {"severity": ORDER}, "batches": {"other": "other.csv"}}
-    settings["evaluation"] = {"group_by": "site", "repeats": 1, "methods": []}
+def learning(folder: Path, own: pd.DataFrame, cores: int) -> tuple[WholeFields, dict[int, Caller]]:
+    """One half's fields, and its models by the number of reviews."""
+    results = folder / "results"
+    runs.timed_run("run", runs.write_study(folder, own, **SETTINGS), "--cores", cores)
+    fields, callers = WholeFields.of(results), {0: load_model(results / layout.MODEL).caller}
+    review(results, own)
     for count in REVIEWS:
-        if count:
-            review(results, own[max(maps) : count])
-            settings["samples"] = ["samples.csv", f"results/{layout.REVIEW_SHEET}"]
-        config = runs.write_study(folder, own, **settings)
-        other.to_csv(folder / "other.csv", index=False)
-        runs.timed_run("run", config, "--cores", cores)
-        maps[count] = maps_of(results, other)
-    return maps
+        sheets = ["samples.csv", f"results/review/after-{count}.csv"]
+        config = runs.write_study(folder, own, samples=sheets, **SETTINGS)
+        runs.timed_run("run", config, "model", "--cores", cores)
+        callers[count] = load_model(results / layout.MODEL).caller
+    return fields, callers
 
 
 if __name__ == "__main__":
@@ -68,11 +61,11 @@ if __name__ == "__main__":
     parser.add_argument("--cores", type=int, default=2)
     given, rng = parser.parse_args(), np.random.default_rng(0)
     sheet = runs.read_sheet(given.data / "ocelot", "wide.csv").sample(frac=1, random_state=rng)
-    halves = grouped_folds(pd.factorize(sheet["label"])[0], sheet["site"].to_numpy(), 2, rng)
-    aucs = defaultdict(list)
-    for half in (0, 1):
-        own, other = sheet[halves == half], sheet[halves != half]
-        for count, maps in learning(given.out / f"reviews-{half}", own, other, given.cores).items():
-            aucs[count] += map_aucs(maps)
-    columns = pd.MultiIndex.from_product([["first half", "second half"], ["all", "within a field"]])
-    print(pd.DataFrame(aucs, columns).T.rename_axis("reviews").round(3).to_string())
+    sides = grouped_folds(pd.factorize(sheet["label"])[0], sheet["site"].to_numpy(), 2, rng)
+    halves = [sheet[sides == side] for side in (0, 1)]
+    learned = [learning(given.out / f"reviews-{k}", halves[k], given.cores) for k in (0, 1)]
+    for half, (fields, _), (_, callers) in zip(halves, learned, learned[::-1], strict=True):
+        print(f"{len(half)} fields of {half['site'].nunique()} hospitals:")
+        for count, caller in callers.items():
+            overall, within = fields.map_aucs(half, dict.fromkeys(half["site"], caller))
+            print(f"  {count} reviews: AUC {overall:.3f} in all, {within:.3f} within a field")

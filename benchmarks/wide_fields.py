@@ -2,20 +2,29 @@
 
 import json
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
+import runs
+
 import numpy as np
+import pandas as pd
 import shapely
 from PIL import Image
 from sklearn.metrics import roc_auc_score
 
+from histoclips import layout
+from histoclips.cohort.config import Calls
+from histoclips.decision.caller import Caller
+from histoclips.features.measured import Measured
+from histoclips.nuclei.segmented import Picture, Segmented
 from histoclips.nuclei.tracing import contours
+from histoclips.scoring.suspicious import local_heights
 
 ORDER = ["other", "tumour"]
 _VALUES = {"tumour": 2, "other": 1}  # in the masks
 _FIELD_PIXELS = 1024
 _LEAST_SHARE = 0.03  # of a field, for a region to be outlined
-Map = tuple[str, np.ndarray, np.ndarray]  # a field's path, its nuclei's x and y, and their scores
 
 
 def _mask_of(field: str) -> np.ndarray:
@@ -46,15 +55,28 @@ def as_from_qupath(areas: Iterable[tuple[str, shapely.Geometry]]) -> str:
     return json.dumps({"type": "FeatureCollection", "features": features})
 
 
-def map_aucs(maps: Iterable[Map]) -> tuple[float, float]:
-    """Over all nuclei, and the mean within the fields that have both labels."""
-    truths, scores = [], []
-    for field, points, own in maps:
-        x, y = points.astype(int).clip(0, _FIELD_PIXELS - 1).T
-        values = _mask_of(field)[y, x]
-        known = np.isfinite(own) & np.isin(values, list(_VALUES.values()))
-        truths.append(values[known] == _VALUES["tumour"])
-        scores.append(own[known])
-    pairs = zip(truths, scores, strict=True)
-    within = [roc_auc_score(*pair) for pair in pairs if 0 < pair[0].mean() < 1]
-    return roc_auc_score(np.concatenate(truths), np.concatenate(scores)), float(np.mean(within))
+@dataclass(frozen=True)
+class WholeFields:
+    measured: dict[str, Measured]
+    picture: Picture  # they are all alike
+
+    @classmethod
+    def of(cls, results: Path) -> "WholeFields":
+        """Those that this run has trained on, without regions."""
+        segmented = Segmented.load(next((results / layout.SEGMENTED).iterdir()))
+        return cls(runs.measured_tissues(results), segmented.pictures[0])
+
+    def map_aucs(self, sheet: pd.DataFrame, callers: dict[str, Caller]) -> tuple[float, float]:
+        """Over all nuclei, and the mean within fields of both labels. `callers` are by hospital."""
+        truths, heights = [], []
+        for row in sheet.itertuples():
+            scan = callers[row.site].assess(self.measured[row.tissue], Calls()).scan
+            points = self.picture.in_file(scan.census.places[:, 1:])
+            x, y = points.astype(int).clip(0, _FIELD_PIXELS - 1).T
+            values = _mask_of(row.path)[y, x]
+            known = scan.windows.covered() & np.isin(values, list(_VALUES.values()))
+            truths.append(values[known] == _VALUES["tumour"])
+            heights.append(local_heights(scan)[known, 0])
+        pairs = zip(truths, heights, strict=True)
+        within = [roc_auc_score(*pair) for pair in pairs if 0 < pair[0].mean() < 1]
+        return roc_auc_score(np.concatenate(truths), np.concatenate(heights)), np.mean(within)
