@@ -21,7 +21,9 @@ def assert_equals_classify(table, model, sheet, out, *flags):
 @pytest.fixture(scope="module")
 def tables(tmp_path_factory):
     folder = tmp_path_factory.mktemp("tables")
-    histoclips("run", write_table_cohort(folder, about={"name": "Sizes"}), "model", "--cores", 1)
+    config, sheet = write_table_cohort(folder, about={"name": "Sizes"}), folder / "samples.csv"
+    pd.read_csv(sheet).assign(organ="Colon").to_csv(sheet, index=False)
+    histoclips("run", config, "model", "--cores", 1)
     for seed, label in enumerate(("benign", "malignant"), 50):
         write_table(folder / f"{label}.csv", seed, label)
     rows = [{"tissue": name, "path": f"{name}.csv"} for name in ("benign", "malignant")]
@@ -37,6 +39,17 @@ def test_dataframes_get_the_rows_that_their_files_get(tables, capsys):
     assert table["predicted"].tolist() == list(frames) and not capsys.readouterr().out
     assert_equals_classify(table, path, tables / "new.csv", tables / "calls", "--prevalence", 0.3)
     pd.testing.assert_frame_equal(model.predict(tables / "new.csv", prevalence=0.3), table)
+
+
+def test_a_tissue_of_an_organ_that_the_model_has_not_seen_gets_no_call(tables):
+    organs = {"a": "colon", "b": "", "c": "lung"}
+    for name in organs:
+        write_table(tables / f"{name}.csv", 51, "malignant")
+    rows = [{"tissue": name, "path": f"{name}.csv", "organ": own} for name, own in organs.items()]
+    write_sheet(tables / "organs.csv", rows)
+    table = load_model(tables / "results/model/model.npz").predict(tables / "organs.csv")
+    assert table["flags"].fillna("").str.contains("other_organ").tolist() == [False, False, True]
+    assert (table["reason"] == "flagged").tolist() == [False, False, True]
 
 
 def test_an_unreadable_tissue_keeps_its_row_and_says_why(tables):

@@ -57,12 +57,15 @@ class _Entry:
 class Check(_Entry, Enum):
     """Degrees of one fault share a code."""
 
-    # The files
+    # The files and the sheet
     UNREAD_FILE = "skipped:{name}", TISSUE, ONLY_WORST, "{cause}"
     BLANK_CROP = "skipped:{name}", TISSUE, NOTE, "{cause}"
     UNREADABLE = "{code}", TISSUE, NO_CALL, "{cause}"  # other columns, encoder or position unit
     MISSING_VALUES = "missing_values", PIECE, NOTE, _MISSING
     MANY_MISSING_VALUES = "missing_values", PIECE, ONLY_WORST, _MISSING
+    OTHER_ORGAN = "other_organ", TISSUE, NO_CALL, (
+        "Its organ is {own}, and the model was trained on {usual}. Train or adapt on this organ. "
+        "If it is one of those, give it that name in the sheet.")
 
     # The images, against the training images
     OTHER_IMAGE_KIND = "other_image_kind", IMAGE, NO_CALL, (

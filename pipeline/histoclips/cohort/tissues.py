@@ -9,6 +9,7 @@ from pathlib import Path
 from histoclips.cohort import paths
 from histoclips.errors import Problems, note_skipped
 
+ORGAN = "organ"  # a column of the sheet, of which a model remembers the values
 _LINES_NAMED = 6
 
 

@@ -1,5 +1,6 @@
 """The fitted procedure that turns a measured tissue into a call. Evaluation and use share it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -96,11 +97,15 @@ class Caller:
         return pooled
 
     def assess(
-        self, tissue: Measured, settings: Calls, chosen: list[int] | None = None
+        self,
+        tissue: Measured,
+        settings: Calls,
+        chosen: list[int] | None = None,
+        sheet_flags: Sequence[Flag] = (),
     ) -> Assessment:
         """`chosen` are the usable nuclei to score, where that is not all of them."""
         checker, total = self.checker(settings), len(tissue.values)
-        flags = [*input_flags(tissue), *checker.image_flags(tissue)]
+        flags = [*sheet_flags, *input_flags(tissue), *checker.image_flags(tissue)]
         coverage = Coverage.of(tissue, self.least_sharpness or self.quality.least_sharpness())
         try:
             self.origin.refuse_other_encoder(tissue, self.space.columns())

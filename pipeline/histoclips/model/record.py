@@ -5,15 +5,19 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from histoclips.checks.table import Check, Flag
-from histoclips.cohort.tissues import Tissue
+from histoclips.cohort.tissues import ORGAN, Tissue
 from histoclips.cohort.words import identity_key
 from histoclips.features.measured import Measured
 from histoclips.slides.likeness import any_alike
 
 
+def _organ_of(tissue: Tissue) -> str:
+    return identity_key(tissue.columns.get(ORGAN, ""))
+
+
 @dataclass(frozen=True)
 class TrainingRecord:
-    """Salted hashes of what was trained on, to warn when any of it comes back in a batch."""
+    """What was trained on. Identifiers are salted hashes, to warn when one comes back."""
 
     salt: str
     group_by: str
@@ -21,6 +25,7 @@ class TrainingRecord:
     groups: int
     hashes: list[str]
     likenesses: list[str] = field(default_factory=list)  # compared by distance, and so unsalted
+    organs: list[str] = field(default_factory=list)  # empty unless every tissue named one
 
     @classmethod
     def of(
@@ -38,8 +43,10 @@ class TrainingRecord:
         record = replace(self, group_by=group_by, counts=counts, groups=groups)
         hashes = {value for pair in tissues for _, value in record._identifiers(*pair)}
         likenesses = {own for _, each in tissues for own in each.likenesses}
+        organs = {_organ_of(tissue) for tissue, _ in tissues}
         return replace(
             record,
+            organs=[] if "" in organs else sorted(organs.union(self.organs)),
             hashes=sorted(hashes.union(self.hashes)),
             likenesses=sorted(likenesses.union(self.likenesses)),
         )
@@ -57,6 +64,12 @@ class TrainingRecord:
 
     def knows_name(self, tissue: Tissue) -> bool:
         return dict(self._identifiers(tissue, Measured())).get("tissue") in self.hashes
+
+    def organ_flags(self, tissue: Tissue) -> list[Flag]:
+        """Normal tissue of one organ can look like another's tumour, and so raise no other flag."""
+        if not self.organs or (own := _organ_of(tissue)) in ("", *self.organs):
+            return []
+        return [Check.OTHER_ORGAN.flag(own=own, usual=", ".join(self.organs))]
 
     def overlap_flags(self, tissue: Tissue, measured: Measured) -> list[Flag]:
         hashes = set(self.hashes)

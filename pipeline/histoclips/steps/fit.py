@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from histoclips import layout
-from histoclips.cohort.tissues import Tissue
+from histoclips.cohort.tissues import ORGAN, Tissue
 from histoclips.errors import InputError
 from histoclips.files import read_json, write_bytes, write_csv
 from histoclips.fitting.caller_fitting import fit_caller
@@ -49,7 +49,7 @@ def run(
     guard = projection.fit_guard(everyone)
     caller = fit_caller(projection, projection.select(everyone, guard), guard)
     tissues = [
-        (Tissue(t.name, t.label, {"patient": t.patient, group_by: t.group}), own)
+        (Tissue(t.name, t.label, {"patient": t.patient, group_by: t.group, ORGAN: t.organ}), own)
         for t in load_cohort(cohort)
         if (own := dataset.measured.get(t.name))
     ]

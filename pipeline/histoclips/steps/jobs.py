@@ -118,6 +118,7 @@ class TrainingTissue:
     measured: str
     missing: dict[str, str]
     encoded: str = ""
+    organ: str = ""
 
 
 @dataclass(frozen=True)

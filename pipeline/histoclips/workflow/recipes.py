@@ -8,7 +8,7 @@ from pathlib import Path
 from histoclips import __version__, layout
 from histoclips.cohort.config import Config, Segmentation
 from histoclips.cohort.tabular import column_key
-from histoclips.cohort.tissues import Cohort
+from histoclips.cohort.tissues import ORGAN, Cohort
 from histoclips.evaluation.regrouping import Regrouping, regroupings
 from histoclips.features.representations import wanted_names
 from histoclips.files import read_json
@@ -143,7 +143,8 @@ class Recipes:
         for each, group in zip(planned, self.request.groups, strict=True):
             t = each.tissue
             who = t.name, t.label, group, t.columns.get("patient", "")
-            members.append(jobs.TrainingTissue(*who, each.measured, t.missing, each.encoded))
+            found = each.measured, t.missing, each.encoded
+            members.append(jobs.TrainingTissue(*who, *found, t.columns.get(ORGAN, "")))
         self.cohort = jobs.TrainingCohort(sorted(members, key=lambda member: member.name))
         if self.images:
             self.survey = self._surveyed(replace(cohort, tissues=[p.tissue for p in planned]))
