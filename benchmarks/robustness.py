@@ -8,6 +8,7 @@ import io
 import tempfile
 from collections import Counter, defaultdict
 from dataclasses import replace
+from itertools import pairwise, product
 from pathlib import Path
 
 import runs
@@ -118,24 +119,23 @@ def spoiled(bench, per_label):
 
 
 def added_parts(bench):
-    """Two benign fields of a scan run, with a spoilt malignant one, or with crumbs and dust."""
+    """Benign fields of a scan run, with a spoilt malignant one, or with crumbs and dust."""
     rng, benign = np.random.default_rng(0), defaultdict(list)
     right = bench.fields[bench.fields["call"] == bench.fields["label"]]
     for _, fields in right.groupby("scan_run"):
         mild, worse = (fields["path"][fields["label"] == label].tolist() for label in LABELS)
         if len(mild) < 2:
             continue
-        clear = [tifffile.imread(path) for path in mild[:2]]
-        trials = {
-            f"{count} crumbs": (spoilt.crumbs(clear[0], rng, count) + spoilt.dust(rng, 20), "piece")
-            for count in (3, 30)
-        }
+        clear, trials = list(map(tifffile.imread, mild)), []
+        for (own, other), count in product(pairwise([*clear, clear[0]]), (3, 20)):
+            parts = [own, *spoilt.crumbs(other, rng, count), *spoilt.dust(rng, 20)]
+            trials.append((f"dust and {count} crumbs", parts, "piece"))
         for name, spoil in spoilt.SPOILERS.items() if worse else ():
-            parts = spoil(tifffile.imread(rng.choice(worse)), rng)
-            trials[f"{name} carcinoma"] = parts, rng.choice(["piece", "image", "scene"])
-        for name, (parts, attached_as) in trials.items():
+            parts = clear[:2] + spoil(tifffile.imread(rng.choice(worse)), rng)
+            trials.append((f"{name} carcinoma", parts, rng.choice(["piece", "image", "scene"])))
+        for name, parts, attached_as in trials:
             with tempfile.TemporaryDirectory() as scratch:
-                paths = spoilt.write_tissue(Path(scratch, "t"), clear + parts, attached_as)
+                paths = spoilt.write_tissue(Path(scratch, "t"), parts, attached_as)
                 benign[name].append(bench.assess(paths, fields["fold"].iloc[0])[1].call == "benign")
     for name, own in benign.items():
         print(f"with {name}: {sum(own)} of {len(own)} called benign", flush=True)

@@ -97,13 +97,14 @@ def test_harmless_additions_keep_the_call(of_images, tmp_path):
     rng, calls = np.random.default_rng(1), []
     for trial in range(10):
         pieces = [picture(rng, "benign")]
-        pieces += spoilt.crumbs(picture(rng, "benign"), rng, rng.integers(1, 10))
+        # Not cut from a field: to a model of perfect ovals, a sliced one is not harmless.
+        sides = rng.integers(60, 200, rng.integers(1, 10))
+        pieces += [picture(rng, "benign", (side, side)) for side in sides]
         attached_as = ATTACHMENTS[trial % 3]
         pieces += spoilt.dust(rng, 20) if attached_as == "piece" else []
         spoilt.write_tissue(tmp_path / str(trial), pieces, attached_as)
         calls.append(of_images.assess(measured(tmp_path / str(trial)), CALLS).call)
-    # The crumbs' edges slice nuclei, which twice looks malignant to a model of perfect ovals.
-    assert calls.count("benign") >= 8
+    assert calls.count("benign") >= 9
 
 
 @pytest.fixture(scope="module")
