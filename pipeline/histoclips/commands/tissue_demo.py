@@ -11,7 +11,8 @@ from histoclips.files import write_bytes, write_csv
 from histoclips.formats.pixels import jpeg
 
 _SHAPE, _PATIENTS, _RADIUS = (384, 480), 42, 8.0
-_CORES, _CORE_FIELDS, _GAP, _FOCUS = 3, 5, 160, (1, 3)
+_CORE_FIELDS = (4, 5, 3)  # cores of one length would be taken for levels of one biopsy
+_GAP, _FOCUS = 160, (1, 3)
 _HAEMATOXYLIN, _EOSIN = np.array([0.65, 0.70, 0.29]), np.array([0.10, 0.95, 0.25])
 _CIRCLE = np.exp(2j * np.pi * np.arange(20) / 20)
 CONFIG = """\
@@ -108,17 +109,16 @@ def synthetic_field(
 def synthetic_slide(rng: np.random.Generator) -> np.ndarray:
     """Three needle cores of normal tissue on glass. The second has a small carcinoma."""
     height, width = _SHAPE
-    slide = np.full(
-        (_CORES * (height + _GAP) + _GAP, _CORE_FIELDS * width + 2 * _GAP, 3), 246, np.uint8
-    )
-    down, across = np.ogrid[-1 : 1 : height * 1j, -1 : 1 : _CORE_FIELDS * width * 1j]
-    for core in range(_CORES):
-        labels = ["carcinoma" if (core, k) == _FOCUS else "normal" for k in range(_CORE_FIELDS)]
+    shape = len(_CORE_FIELDS) * (height + _GAP) + _GAP, max(_CORE_FIELDS) * width + 2 * _GAP
+    slide = np.full((*shape, 3), 246, np.uint8)
+    for core, fields in enumerate(_CORE_FIELDS):
+        down, across = np.ogrid[-1 : 1 : height * 1j, -1 : 1 : fields * width * 1j]
+        labels = ["carcinoma" if (core, k) == _FOCUS else "normal" for k in range(fields)]
         strip = np.hstack([synthetic_field(rng, label, 1, blend=0) for label in labels])
         ragged = 0.9 + 0.08 * np.sin(9 * across + core)
         inside = np.abs(down / ragged) ** 6 + np.abs(across) ** 24 < 1
         top = _GAP + core * (height + _GAP)
-        slide[top : top + height, _GAP:-_GAP][inside] = strip[inside]
+        slide[top : top + height, _GAP : _GAP + fields * width][inside] = strip[inside]
     return slide
 
 
