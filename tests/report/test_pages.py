@@ -88,3 +88,11 @@ def test_the_doubt_that_withheld_the_call_comes_first_and_qualifies_the_area(ben
         ("Dust.", False),
     ]
     assert verdict.extent.endswith("(2 mm², up to 1 mm long), but do not rely on that either.")
+
+
+def test_a_piece_with_the_call_that_its_tissue_lacks_is_named_at_the_top(benign):
+    pieces = [benign.pieces[0], replace(benign.pieces[1], call="malignant")]
+    unsure = {"call": "indeterminate", "predicted": "malignant", "reason": "several_candidates"}
+    why = Verdict.of(replace(benign, pieces=pieces, **unsure)).why
+    assert why.endswith("Judged alone, piece 2 is called malignant.")
+    assert "alone" not in Verdict.of(benign).why

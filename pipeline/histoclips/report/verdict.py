@@ -41,13 +41,23 @@ class Verdict:
         return cls(
             call_words(result.call),
             either(result.candidates) if narrowed and sound else "",
-            result.reason_words,
+            result.reason_words + _pieces_called(result),
             _limits(result),
             sorted(doubts, key=lambda doubt: not doubt.withheld_call),
             _extent(result),
             _chances(result),
             _CAUTIONS.get(result.reason, ""),
         )
+
+
+def _pieces_called(result: TissueResult) -> str:
+    """The table of pieces is folded, and the reader must not miss this."""
+    label = result.predicted
+    called = [str(piece.piece) for piece in result.pieces if piece.call == label]
+    if not called or label in (result.call, result.mildest) or result.reason == Reason.FLAGGED:
+        return ""
+    which = f"piece {called[0]} is" if len(called) == 1 else f"{len(called)} pieces are"
+    return f" Judged alone, {which} called {label}."
 
 
 def _chances(result: TissueResult) -> dict[str, float]:
