@@ -55,7 +55,6 @@ PAGES = "{place}reports/tissues"
 PAGE = "{place}reports/tissues/{key}.{suffix}"
 INDEX = "{place}reports/index.html"
 INDEX_DATA = "{place}reports/index.json"
-PATIENT_PAGES = "{place}reports/patients"
 REVIEW = "review"  # written by `histoclips review`, and never by a run
 REVIEW_ACTS = REVIEW + "/acts"
 REVIEW_SHEET = REVIEW + "/reviews.csv"

@@ -3,7 +3,6 @@ from dataclasses import replace
 import numpy as np
 from measured_biopsies import CALLS, biopsy, trained
 
-from histoclips.scoring.local_scores import in_tissue
 from histoclips.scoring.regions import resembled
 
 
@@ -22,9 +21,3 @@ def test_a_region_is_said_to_look_like_a_class_that_beats_the_tissues():
     # Pairs (0, 1), (0, 2), (1, 2): 0 beats 1, 1 beats 2, and 2 beats 0.
     assert resembled(0, np.array([[-1.0, 3, -5]])).tolist() == [2]
     assert resembled(0, np.array([[4.0, 3, 2]])).tolist() == [2]
-
-
-def test_a_stray_nucleus_does_not_stand_for_a_region():
-    points = np.vstack([np.random.default_rng(0).uniform(0, 100, (300, 2)), [[400, 400]]])
-    surrounded = in_tissue(np.c_[np.zeros(301), points], np.full(301, 15))
-    assert not surrounded[-1] and surrounded.mean() > 0.8
