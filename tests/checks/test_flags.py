@@ -201,3 +201,19 @@ def test_a_thin_loss_keeps_the_call_and_one_that_could_hide_a_focus_does_not(
     assert found.call == call
     assert found.searched == pytest.approx(400 / (400 + bare) if bare else 0.95, abs=1e-4)
     assert sum(found.unjudged.values()) == pytest.approx(1 - found.searched, abs=1e-4)
+
+
+def as_images(*pieces):
+    return replace(joined(pieces), quality=USUAL, **FACTS)
+
+
+@pytest.mark.parametrize("pieces", [1, 2])
+def test_a_foreign_patch_is_not_lost_in_its_pieces_average(caller, pieces):
+    rng = np.random.default_rng(3)
+    own, patch = biopsy(rng, 6000, 400, grade=0)
+    others = [biopsy(rng, 1000)[0]] * (pieces - 1)
+    assert caller.assess(as_images(own, *others), CALLS).call == "a"
+    own.values[patch] -= 4
+    found = caller.assess(as_images(own, *others), CALLS)
+    assert (found.call, found.pieces[0].flags) == ("indeterminate", ["unusual_patch"])
+    assert 0.85 < found.searched < 0.95

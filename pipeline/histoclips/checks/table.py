@@ -125,6 +125,9 @@ class Check(_Entry, Enum):
         "magnification or laboratory.")
     FAR_OUTSIDE_TRAINING = "far_outside_training", PIECE, NO_CALL, (
         "The {counted} are far from those of every training tissue, of any class.")
+    UNUSUAL_PATCH = "unusual_patch", PIECE, ONLY_WORST, (
+        "About {count} {counted} lie in a patch that is unlike any training tissue, as a faded one "
+        "is, and so were not judged.")
     NO_TILES = "no_tiles", PIECE, NO_CALL, (
         "No tile was fit for the encoder, on which the model relies.")
     TILES_OUTSIDE_TRAINING = "tiles_outside_training", PIECE, NO_CALL, (

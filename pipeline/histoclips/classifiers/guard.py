@@ -71,6 +71,9 @@ class Guard:
         columns = zip(np.ascontiguousarray(observations.T), self.knots, self.scores, strict=True)
         return np.array([np.interp(*column) for column in columns]).T
 
+    def is_far(self, ranked: np.ndarray) -> np.ndarray:
+        return np.square((ranked - self.centre) @ self.whitening).sum(axis=1) > self.limit
+
     def _among_its_own(self, whitened: np.ndarray) -> np.ndarray:
         """Distances within the set, on the scale of the others: a set can be narrow in a direction
         in which the training observations together are wide.

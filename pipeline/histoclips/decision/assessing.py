@@ -92,6 +92,7 @@ def assess(
         pool = examination.pooled_fragments() if examination.fragments else None
         parts = [each.part for each in (*pieces.values(), pool) if each]
     else:  # a lone piece is the tissue, and crops lie in none
+        whole = examination.without_odd_patches(whole, next(iter(rows), 0), policy.remainder)
         pieces, pool, parts = dict.fromkeys(rows, whole), None, []
     decision = decide(whole.part, parts, policy)
 

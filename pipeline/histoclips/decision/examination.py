@@ -25,6 +25,7 @@ from histoclips.scoring.windows import WINDOW_NUCLEI, WINDOW_TILES
 _PIECE_NUCLEI = 5000  # the most that are pooled for a piece's score
 _MOSTLY = 0.5
 _BARE = 0.1  # of the nuclei that its area has room for
+_FAR_AROUND = 0.2  # of the nuclei around one; in training tissues about one in 200 is that far
 _PARTIAL_LOSSES = (
     Check.MUCH_UNJUDGED.code,
     Check.MANY_MISSING_VALUES.code,
@@ -38,7 +39,7 @@ class Examined:
 
     part: Part
     prediction: Prediction | None = None
-    complete: float = 1.0  # the fraction of its nuclei that lack no value
+    complete: float = 1.0  # the fraction of its nuclei that lack no value and lie in no odd patch
 
     @property
     def covered(self) -> float:
@@ -184,6 +185,18 @@ class Examination:
         examined = self._examined(self.scorer.predict(nuclei, tiles, scan), scan, flags)
         return replace(examined, complete=len(kept) / len(sample))
 
+    def without_odd_patches(self, examined: Examined, piece: int, remainder: int) -> Examined:
+        """A piece's average hides a patch on which the rule means nothing."""
+        scan, part = self.scan, examined.part
+        if scan is None or scan.far is None or not part.trusted or piece in self.fragments:
+            return examined
+        odd = scan.far[scan.census.pieces == piece] > _FAR_AROUND
+        if odd.sum() < remainder:
+            return examined
+        flag = Check.UNUSUAL_PATCH.flag(count=odd.sum(), counted=self.checker.origin.counted)
+        complete = examined.complete * float(1 - odd.mean())
+        return replace(examined, part=replace(part, flags=[*part.flags, flag]), complete=complete)
+
     def _unseen(self, examined: Examined, pieces: list[int], size: int) -> int:
         """A loss of under half costs only its own area, which the tissue's own flags count."""
         hidden = any(f.hides_tissue and f.code not in _PARTIAL_LOSSES for f in examined.part.flags)
@@ -193,6 +206,7 @@ class Examination:
     def piece(self, piece: int, remainder: int) -> Examined:
         sharp = int(self._sharp[self.rows[piece]].sum())
         examined = self._together([piece], self.scan.of_piece(piece, sharp) if self.scan else None)
+        examined = self.without_odd_patches(examined, piece, remainder)
         coverage, count = self.coverage.of_pieces([piece]), self.count(piece)
         size = 0 if piece in self.fragments else count
         unseen, room = self._unseen(examined, [piece], size), self.room(coverage.solid_area)

@@ -92,6 +92,7 @@ class Scan:
     heights: np.ndarray  # (windows, levels): the log-odds of that label or a worse one
     thresholds: np.ndarray  # by level: the height that milder tissues of this size seldom reach
     nuclei: int
+    far: np.ndarray | None = None  # by nucleus: the share around it that is unlike any in training
 
     def of_piece(self, piece: int, nuclei: int) -> "Scan | None":
         """For judging it. Its thresholds stay the tissue's, and `windows` all of the tissue's."""
@@ -136,11 +137,15 @@ class Search:
 
     def scan(self, census: Census, usable: np.ndarray, *, across_pieces: bool = False) -> Scan:
         windows = _windows(census, usable, self.window, across_pieces)
-        blocks = statistics_in_blocks(census, windows, self.space, self.guard)
-        scores = [np.column_stack([rule.scores(block) for rule in self.rules]) for block in blocks]
-        heights = heights_of(windows, np.vstack(scores))
-        nuclei = int(usable.sum())
-        return Scan(census, windows, self.order[1:], heights, self.thresholds(nuclei), nuclei)
+        scores, shares = [], []
+        for rows, means in windows.blocks():
+            vectors = ranked_vectors(census, rows, self.space, self.guard)
+            statistics = window_statistics(means, vectors)
+            scores.append(np.column_stack([rule.scores(statistics) for rule in self.rules]))
+            shares.append(means @ self.guard.is_far(vectors[:, : len(self.guard.centre)]))
+        heights, nuclei = heights_of(windows, np.vstack(scores)), int(usable.sum())
+        far = windows.at_nuclei(windows.surroundings @ np.concatenate(shares))
+        return Scan(census, windows, self.order[1:], heights, self.thresholds(nuclei), nuclei, far)
 
     def detection_curve(self, threshold: float) -> list[Limit]:
         trials = zip(self.focus_sizes, self.focus_peaks, strict=True)
