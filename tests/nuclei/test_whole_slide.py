@@ -131,3 +131,10 @@ def test_dust_a_coverslip_and_a_dark_corner_are_not_tissue(whole, tmp_path):
     assert len(dirty.pieces) == 2
     areas = [each.array(SQUARES)["tissue"].sum() for each in (dirty, whole)]
     assert areas[0] == pytest.approx(areas[1], rel=0.02)
+
+
+def test_a_piece_that_has_lost_its_colour_is_no_dust(whole, tmp_path):
+    faded = SLIDE.copy()
+    faded[:, 700:] = faded[:, 700:, 1:2]
+    found = measure(tmp_path, faded)
+    assert len(found.pieces) == 2 and found.found == pytest.approx(whole.found, rel=0.05)

@@ -1,8 +1,9 @@
 """The default segmenter, which has learned from real slides too. docs/segmenter.md is its card."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from histoclips.formats.labels import keep_labels
+from histoclips.formats.labels import keep_labels, labelled_boxes
 from histoclips.nuclei.networks import WEIGHTS
 from histoclips.nuclei.segmenters.base import Outlined
 from histoclips.nuclei.segmenters.byte_unet import ByteUnet, Decoding
@@ -10,6 +11,7 @@ from histoclips.slides.colours import H_AND_E, grey_objects
 from histoclips.slides.scale import DIAMETER_AT_20X
 
 _LEAST_DIAMETER = 9.5  # so that no scanner's 20x is resampled
+_NEAR, _MANY = 8, 8  # diameters; and objects, which even sparse stroma has within that reach
 
 
 class SlideUnet(ByteUnet):
@@ -29,4 +31,14 @@ class SlideUnet(ByteUnet):
         found = super().outline(pixels)
         if self.look.stain != H_AND_E or not (dust := grey_objects(pixels, found.labels)).any():
             return found
-        return found._replace(labels=keep_labels(found.labels, ~dust))
+        return found._replace(labels=keep_labels(found.labels, ~self._strays(found.labels, dust)))
+
+    def _strays(self, labels: np.ndarray, grey: np.ndarray) -> np.ndarray:
+        """By label. Many grey objects side by side are no dust, but tissue that has faded."""
+        boxes = [(label, box) for label, box in labelled_boxes(labels) if grey[label]]
+        corners, strays = np.array([box[:2] for _, box in boxes]).reshape(-1, 2), grey.copy()
+        company = KDTree(corners).query_ball_point(
+            corners, _NEAR * self.diameter, return_length=True
+        )
+        strays[[label for label, _ in boxes]] = company < _MANY
+        return strays
