@@ -3,7 +3,7 @@ import subprocess
 from datetime import date
 
 import pytest
-from reviewed import ODD_NAME, SQUARE, act, client_of
+from reviewed import ODD_NAME, SQUARE, act, classify, client_of
 from running import read_csv
 
 from histoclips.cohort.paths import file_key
@@ -69,3 +69,13 @@ def test_a_changed_slide_costs_only_its_close_ups(study):
 
 def test_a_character_that_the_font_lacks_is_not_lost():
     assert printable("Zoë Ж 张") == "Zoë Ж [U+5F20]"
+
+
+def test_a_patients_pdf_is_not_replaced_by_that_of_other_tissues(study):
+    write(study)
+    content = (study / "pdfs/P1.pdf").read_bytes()
+    (study / "batch.csv").write_text("tissue,path,patient\nlater,odd.png,P1\n")
+    classify(study)
+    with pytest.raises(InputError, match=r"P1\.pdf': reports on other tissues"):
+        write(study)
+    assert (study / "pdfs/P1.pdf").read_bytes() == content

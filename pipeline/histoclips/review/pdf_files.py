@@ -25,7 +25,7 @@ from histoclips.review.pdf_text import SMALL, paragraph
 from histoclips.review.published import RUN_AGAIN, PublishedCohort
 from histoclips.review.slide import OpenSlides
 
-_WRITTEN = ".histoclips-pdfs"  # the checksum of each PDF that was ever written to its folder
+_WRITTEN = ".histoclips-pdfs"  # of each PDF ever written to its folder: its checksum and tissues
 _SIDE, _TOP, _BOTTOM = (A4[0] - WIDTH) / 2, 14 * mm, 20 * mm
 _SIZES = (1, 0.85, 1.2, 0.7, 1.45, 0.55)  # of the overviews, tried until no page is nearly empty
 _LEAST_FILLED = 0.4
@@ -59,6 +59,7 @@ class _Document:
         model = f"{first.model.name} ({first.model.id})" if first.model.name else first.model.id
         parts = [self._name[:_LONGEST_NAME], f"model {model}", date.today().isoformat()]
         parts += [f"page {page} of {pages}", USE] + ["Synthetic data"] * first.synthetic
+        parts += [f"batch {first.batch[:_LONGEST_NAME]}"] if first.batch else []
         return " · ".join(parts)
 
     def _laid_out(self, size: float, pages: int) -> tuple[bytes, int, float]:
@@ -108,13 +109,19 @@ def _file_names(patients: list[ListedPatient]) -> Iterator[str]:
         yield f"{stem}.pdf"
 
 
-def _refuse_overwriting(paths: list[Path], record: Path) -> None:
-    ours = set(record.read_text().split()) if record.exists() else set()
-    if others := [path for path in paths if path.exists() and checksum(path) not in ours]:
+def _refuse_overwriting(planned: dict[Path, list[str]], record: Path) -> None:
+    """`planned` has each PDF's tissues. One patient may have others in another batch."""
+    lines = record.read_text().splitlines() if record.exists() else []
+    ours = {own: set(keys) for own, *keys in map(str.split, filter(None, lines))}
+    held = {path: ours.get(checksum(path)) for path in planned if path.exists()}
+    remedy = "Nothing was written. Move it, or give another folder to --out."
+    if others := [path for path, keys in held.items() if keys is None]:
         raise InputError(
             f"{listing(others, 4)}: not as histoclips wrote it, and perhaps signed or annotated. "
-            "Nothing was written. Move it, or give another folder to --out."
+            + remedy
         )
+    if others := [path for path, keys in held.items() if keys and keys - set(planned[path])]:
+        raise InputError(f"{listing(others, 4)}: reports on other tissues of its patient. {remedy}")
 
 
 def write_pdfs(cohorts: list[PublishedCohort], out: Path) -> tuple[int, list[str]]:
@@ -128,7 +135,7 @@ def write_pdfs(cohorts: list[PublishedCohort], out: Path) -> tuple[int, list[str
         folder = out / cohort.place if cohorts[1:] else out
         for patient, name in zip(patients, _file_names(patients), strict=True):
             planned.append((folder / name, cohort, patient, [keys[t] for t in patient.tissues]))
-    _refuse_overwriting([path for path, *_ in planned], out / _WRITTEN)
+    _refuse_overwriting({path: keys for path, *_, keys in planned}, out / _WRITTEN)
     out.mkdir(parents=True, exist_ok=True)
     with closing(OpenSlides()) as slides, (out / _WRITTEN).open("a") as record:
         for path, cohort, patient, own in planned:
@@ -137,6 +144,6 @@ def write_pdfs(cohorts: list[PublishedCohort], out: Path) -> tuple[int, list[str
             sections = [TissueSection.of(tissues[each.key], slides) for each in summary.tissues]
             troubles += [section.trouble for section in sections if section.trouble]
             content = _Document(summary, sections).content()
-            print(hashlib.sha256(content).hexdigest(), file=record, flush=True)
+            print(hashlib.sha256(content).hexdigest(), *own, file=record, flush=True)
             write_bytes(path, content)
     return len(planned), troubles
