@@ -122,3 +122,13 @@ def test_a_users_file_is_not_replaced(tmp_path):
     with pytest.raises(InputError, match=r"tissues\.csv was not written by"):
         monitored(tmp_path, ["a - normal 01"], "tissue,label\na,normal\n")
     assert (tmp_path / "out/tissues.csv").read_text() == "mine"
+
+
+def test_a_call_that_follows_an_unreadable_file_is_the_one_that_counts(tmp_path):
+    calls = ["a - not_evaluable 01", "b - not_evaluable 01", "a - normal 02"]
+    batches = [write_batch(tmp_path / "x", calls), write_batch(tmp_path / "y", ["b - normal 03"])]
+    late = "tissue,label,diagnosis\na,carcinoma,\nb,,carcinoma\n"
+    assert monitored(tmp_path, None, late, batches=batches) == ["missed", "missed"]
+    assert 'href="../x/history/v/model.html"' in (tmp_path / "out/monitor.html").read_text()
+    with pytest.raises(InputError, match="label is 'normal', and the diagnosis 'carcinoma'"):
+        monitored(tmp_path, None, "tissue,label,diagnosis\na,normal,carcinoma\n", batches=batches)

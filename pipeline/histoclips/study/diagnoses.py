@@ -15,7 +15,7 @@ from histoclips.decision.patients import Severity
 from histoclips.errors import InputError, Problems, listing
 from histoclips.study.first_calls import FirstCall, Promise
 
-_LABEL_COLUMNS = ("label", "diagnosis")  # the first that is filled
+_LABEL_COLUMNS = ("label", "diagnosis")
 
 
 class Outcome(StrEnum):
@@ -59,13 +59,18 @@ def _header(rows: list[Row]) -> int | None:
 def _diagnoses_in(table: TextTable) -> Iterator[Diagnosis]:
     """Rows that await their diagnosis are left out, and so are a review's marked regions."""
     sheet = Sheet(table, Roles.of(list(map(column_key, table.header)), {}))
-    rows = sheet.rows()
-    filled = (name for name in _LABEL_COLUMNS if any(row.get(name) for _, row in rows))
-    column = next(filled, "")
-    for line, row in rows if column else ():
-        label, names = row[column], (row.get("tissue", ""), row.get("patient", ""))
-        if not label or is_placeholder(label) or row.get("region_of"):
+    for line, row in sheet.rows():
+        cells = (row.get(column, "") for column in _LABEL_COLUMNS)
+        labels = {fold(cell): cell for cell in cells if cell and not is_placeholder(cell)}
+        if not labels or row.get("region_of"):
             continue
+        label, *other = labels.values()
+        if other and not row.get("reviewer"):  # a review's label overrules the columns it carries
+            raise InputError(
+                f"{sheet.place(line)}: the label is '{label}', and the diagnosis '{other[0]}'. "
+                "Empty one cell, or rename the column that is not meant."
+            )
+        names = row.get("issued_as") or row.get("tissue", ""), row.get("patient", "")
         if not any(names):
             raise InputError(
                 f"{sheet.place(line)}: '{label}' is of no tissue or patient. Fill in that cell."

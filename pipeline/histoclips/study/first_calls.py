@@ -14,6 +14,7 @@ from histoclips.errors import InputError, listing
 from histoclips.files import read_json
 from histoclips.study.issued import (
     CARD_DATA,
+    CARD_PAGE,
     HISTORY,
     PREDICTIONS,
     Issued,
@@ -34,15 +35,17 @@ class Promise:
     merged: dict[str, list[str]] = field(default_factory=dict)
     features: list[str] = field(default_factory=list)
     synthetic: bool = False
+    page: Path | None = None  # of its card
 
     @classmethod
-    def of_card(cls, card: dict[str, Any]) -> "Promise":
+    def of_card(cls, card: dict[str, Any], page: Path) -> "Promise":
         return cls(
             card["id"],
             Severity(card["labels"], card["severity"], card["worst"]),
             card["error_levels"],
             card["performance"].get("called"),
             *(card["name"], card["merged"], card["features"], card["cohort"]["synthetic"]),
+            page=page,
         )
 
     @classmethod
@@ -112,17 +115,22 @@ def _first_calls_in(table: Path) -> Iterator[FirstCall]:
     for rows in by_tissue.values():
         rows.sort(key=lambda row: _moment(row, table))
         patient = next((row.patient for row in reversed(rows) if row.patient), "")
-        yield FirstCall(rows[0], table.parent, _moment(rows[0], table), patient, rows[-1].call)
+        first = next((row for row in rows if row.call != NOT_EVALUABLE), rows[0])
+        yield FirstCall(first, table.parent, _moment(first, table), patient, rows[-1].call)
 
 
 def first_calls(given: list[Path], notices: list[str]) -> list[FirstCall]:
-    """In the order of issue. A name that recurs is the same tissue, unless its patient differs."""
+    """In the order of issue. A name that recurs is the same tissue, unless its patient differs.
+
+    A tissue that was not evaluable at first, and later was, has that later result.
+    """
     tables = dict.fromkeys(table.resolve() for each in given for table in _tables(each))
-    found = sorted((c for table in tables for c in _first_calls_in(table)), key=lambda c: c.when)
-    kept: list[FirstCall] = []
+    found = [call for table in tables for call in _first_calls_in(table)]
+    found.sort(key=lambda call: call.when)
+    kept: set[int] = set()
     by_name: dict[str, list[FirstCall]] = {}
     again = []
-    for call in found:
+    for call in sorted(found, key=lambda call: call.row.call == NOT_EVALUABLE):
         namesakes = by_name.setdefault(call.row.tissue, [])
         if any(
             not (n.patient and call.patient) or n.patient_key == call.patient_key for n in namesakes
@@ -130,7 +138,7 @@ def first_calls(given: list[Path], notices: list[str]) -> list[FirstCall]:
             again.append(call.row.tissue)
         else:
             namesakes.append(call)
-            kept.append(call)
+            kept.add(id(call))
     if again:
         notices.append(
             f"{listing(dict.fromkeys(again))} are in more than one batch, and only the first call "
@@ -138,14 +146,14 @@ def first_calls(given: list[Path], notices: list[str]) -> list[FirstCall]:
         )
     if not kept:
         raise InputError(f"{given[0]}: holds no calls. Name the results folder of a batch.")
-    return kept
+    return [call for call in found if id(call) in kept]
 
 
 def _recorded_promise(call: FirstCall) -> Promise | None:
     beside = (call.folder / call.row.report).parent.with_name(CARD_DATA)
     for path in (beside, call.folder / "reports" / CARD_DATA):
         if path.is_file() and (card := read_json(path))["id"] == call.row.model:
-            return Promise.of_card(card)
+            return Promise.of_card(card, path.with_name(CARD_PAGE))
     figures = call.row.figures(call.folder)
     return Promise.of_page(call.row.model, figures) if "classes" in figures else None
 

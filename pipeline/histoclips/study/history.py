@@ -15,6 +15,7 @@ from histoclips.errors import InputError
 from histoclips.files import to_json, write_bytes, write_csv, write_text
 from histoclips.study.issued import (
     CARD_DATA,
+    CARD_PAGE,
     COLUMNS,
     HISTORY,
     PREDICTIONS,
@@ -115,7 +116,8 @@ class _Version:
         if self._is_report(CARD_DATA):
             self._copy(CARD_DATA)
         ordered = sorted(reissues, key=lambda each: not each.call_changed)
-        page = render("issued.html", reissues=ordered, synthetic=self.synthetic)
+        has_card = (self.folder / self.place / CARD_PAGE).exists()
+        page = render("issued.html", reissues=ordered, synthetic=self.synthetic, has_card=has_card)
         write_text(self.folder / self.place / _INDEX, page)
 
     def _is_report(self, name: str) -> bool:

@@ -173,6 +173,11 @@ def write_monitored(found: Monitored, out: Path) -> None:
     for kind in _REMEDIES:
         if courses := {w.model: w.evidence.course for w in found.watches if w.kind == kind}:
             charts[kind] = data_uri(rendered(evidence_figure(courses)), "svg+xml")
+    cards = {
+        model: os.path.relpath(promise.page, out.resolve())
+        for model, promise in found.promised.items()
+        if promise.page
+    }
     page = render(
         "monitor.html",
         found=found,
@@ -180,6 +185,7 @@ def write_monitored(found: Monitored, out: Path) -> None:
         labels=[row for row in labels if row["tissues"]],
         wrong=[row for kind in WRONG for row in tissues if row["outcome"] == kind],
         charts=charts,
+        cards=cards,
         synthetic=any(promise.synthetic for promise in found.promised.values()),
     )
     write_text(out / PAGE, page)
