@@ -302,3 +302,17 @@ def test_a_field_that_is_named_like_a_mask_is_not_passed_over(tmp_path, name):
     drawn = np.where((labels != np.roll(labels, 1, 0))[..., None], np.uint8(0), own)
     for companion in (labels.astype(np.uint8), colours[labels] * (labels > 0)[..., None], drawn):
         assert unread(companion) == []
+
+
+def test_a_fixed_split_keeps_patients_apart_whatever_the_groups(tmp_path):
+    cohort = twelve(tmp_path, patient=lambda k: k // 2, split=lambda k: ["train", "test"][k > 8])
+    with pytest.raises(InputError, match="'4' both in training and in the test"):
+        set_aside_test(cohort, settle_groups(cohort, "tissue")[1], "auto")
+
+
+def test_a_further_sheet_without_the_split_is_for_training(tmp_path):
+    twelve(tmp_path, split=lambda k: ["train", "test"][k > 8])
+    touch(tmp_path, "new.csv")
+    cohort = read([tmp_path / "s.csv", sheet(tmp_path, "tissue,path,label | n,new.csv,a", "t.csv")])
+    assert len(set_aside_test(cohort, settle_groups(cohort, "tissue")[1], "auto").tissues) == 3
+    assert cohort.tissues[-1].name == "n"

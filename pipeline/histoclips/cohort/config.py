@@ -122,8 +122,15 @@ class Simulations(Section):
     test_sets: int = Field(default=200, ge=2)
 
 
+Sheets = Path | Annotated[list[Path], Field(min_length=1)]
+
+
+def as_list(sheets: Path | list[Path]) -> list[Path]:
+    return sheets if isinstance(sheets, list) else [sheets]
+
+
 class Config(Section):
-    samples: Path | Annotated[list[Path], Field(min_length=1)]
+    samples: Sheets
     positive_label: str | None = None
     results: Path = Path("results")
     input: Literal["auto", "nuclei", "fields", "table"] = "auto"
@@ -143,10 +150,7 @@ class Config(Section):
     calls: Calls = Calls()
     evaluation: Evaluation = Evaluation()
     simulations: Simulations = Simulations()
-    batches: dict[str, Path] = {}
-
-    def sample_paths(self) -> list[Path]:
-        return self.samples if isinstance(self.samples, list) else [self.samples]
+    batches: dict[str, Sheets] = {}
 
     def settings(self) -> dict[str, Any]:
         """What shapes the model, and so is frozen in it.

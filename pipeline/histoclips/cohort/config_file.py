@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
-from histoclips.cohort.config import Config, Section
+from histoclips.cohort.config import Config, Section, as_list
 from histoclips.cohort.limits import too_deep
 from histoclips.cohort.paths import resolve
 from histoclips.cohort.text import read_text
@@ -98,11 +98,15 @@ def build_config(values: Mapping[str, Any], folder: Path, source: str) -> Config
         first = {each["loc"][:2]: each for each in reversed(error.errors())}
         causes = (f"{source}: {_explain(each)}" for each in reversed(first.values()))
         raise InputError(*causes) from None
-    sheets = [resolve(str(path), folder) for path in config.sample_paths()]
-    config.samples = sheets if len(sheets) > 1 else sheets[0]
+
+    def resolved(given: Path | list[Path]) -> Path | list[Path]:
+        sheets = [resolve(str(path), folder) for path in as_list(given)]
+        return sheets if len(sheets) > 1 else sheets[0]
+
+    config.samples = resolved(config.samples)
     if config.cohort.files:
         config.cohort.files = resolve(str(config.cohort.files), folder)
     config.results = resolve(str(config.results), folder)
-    config.batches = {name: resolve(str(path), folder) for name, path in config.batches.items()}
+    config.batches = {name: resolved(given) for name, given in config.batches.items()}
     config.encoder._near = [folder]
     return config

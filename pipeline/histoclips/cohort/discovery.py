@@ -3,12 +3,11 @@
 import os
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from histoclips.cohort import paths
-from histoclips.cohort.config import CohortLayout
+from histoclips.cohort.config import CohortLayout, as_list
 from histoclips.cohort.sheets import Sheet, SheetReader, describe, join_clinical, open_sheets
 from histoclips.cohort.tissues import Cohort, Source, Tissue, fold
 from histoclips.cohort.trees import TreeReader
@@ -72,6 +71,18 @@ def _refuse_absent_columns(cohort: Cohort, sheets: list[Sheet], layout: CohortLa
             )
 
 
+def _let_stand_alone(cohort: Cohort, tissues: list[Tissue]) -> None:
+    """Those of sheets that name no patients, beside a sheet that does."""
+    alone = [tissue for tissue in tissues if not tissue.columns.get("patient")]
+    if alone and any(tissue.columns.get("patient") for tissue in cohort.tissues):
+        cohort.notices.append(
+            f"The sheet of {listing(tissue.name for tissue in alone)} names no patients, so each "
+            "is taken for a patient of its own. If it is not, the held-out figures are too good."
+        )
+        for tissue in alone:
+            tissue.columns["patient"] = tissue.name
+
+
 def _complete(cohort: Cohort) -> None:
     """Gives every tissue the same columns, and marks the tables that several of them name."""
     columns = dict.fromkeys((name for tissue in cohort.tissues for name in tissue.columns), "")
@@ -95,7 +106,7 @@ def _complete(cohort: Cohort) -> None:
 
 
 def read_cohort(
-    origin: Path | Sequence[Path],
+    origin: Path | list[Path],
     *,
     labelled: bool,
     tables: bool = False,
@@ -107,7 +118,7 @@ def read_cohort(
     A folder is <label>/<tissue>/ if `labelled` or if a sub-folder is named after one of `labels`,
     and <tissue>/ otherwise.
     """
-    origins, layout = [origin] if isinstance(origin, Path) else origin, layout or CohortLayout()
+    origins, layout = as_list(origin), layout or CohortLayout()
     for each in origins:
         if not each.exists():
             raise InputError(
@@ -117,25 +128,31 @@ def read_cohort(
     cohort = Cohort(origins[0], [], [], Problems())
     listing_files: list[Sheet] = []
     clinical: list[Sheet] = []
+    without_patients: list[Tissue] = []
     for each in origins:
         if each.is_dir():
             tree = TreeReader(cohort, each, tables, layout.patient_folders)
-            _add(cohort, tree.read(labelled, labels), each)
-            continue
-        reader = SheetReader(cohort, each, layout, tables)
-        for sheet in open_sheets(each, layout, cohort.notices):
-            known = {*reader.tissues, *(tissue.name for tissue in cohort.tissues)}
-            if sheet.is_clinical(known, listing_files):
-                clinical.append(sheet)
-            else:
-                listing_files.append(sheet)
-                reader.read(sheet)
-        _add(cohort, reader.finished(), each)
+            tissues = tree.read(labelled, labels)
+        else:
+            reader = SheetReader(cohort, each, layout, tables)
+            for sheet in open_sheets(each, layout, cohort.notices):
+                known = {*reader.tissues, *(tissue.name for tissue in cohort.tissues)}
+                if sheet.is_clinical(set(map(fold, known)), listing_files):
+                    clinical.append(sheet)
+                else:
+                    listing_files.append(sheet)
+                    reader.read(sheet)
+            tissues = reader.finished()
+        if not any(tissue.columns.get("patient") for tissue in tissues):
+            without_patients += tissues
+        _add(cohort, tissues, each)
     if not cohort.tissues:
         raise InputError(*cohort.problems, _why_empty(cohort.origin, labelled, clinical))
     for sheet in clinical:
         join_clinical(cohort, sheet)
     if labelled:
+        if not any("patient" in sheet.roles for sheet in clinical):
+            _let_stand_alone(cohort, without_patients)
         _refuse_absent_columns(cohort, listing_files + clinical, layout)
         if not any(tissue.label for tissue in cohort.tissues):
             _refuse_unlabelled(cohort, listing_files + clinical)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from histoclips.cohort.tabular import column_key
 from histoclips.cohort.tissues import Cohort, fold
-from histoclips.cohort.words import vocabulary, words_of
+from histoclips.cohort.words import identity_key, vocabulary, words_of
 from histoclips.errors import InputError, Problems, listing
 
 TEST_BATCH = "test"
@@ -36,11 +36,18 @@ def _column(cohort: Cohort, stated: str) -> str | None:
     return None
 
 
+def _on_both_sides(names: list[str], tested: list[bool]) -> list[str]:
+    named = [(name, own) for name, own in zip(names, tested, strict=True) if name]
+    in_test = {identity_key(name) for name, own in named if own}
+    return sorted({name for name, own in named if not own and identity_key(name) in in_test})
+
+
 def set_aside_test(cohort: Cohort, groups: list[str], split_by: str) -> Cohort | None:
     """Moves the test tissues into a batch, and their entries out of `groups`."""
     if (column := _column(cohort, split_by)) is None:
         return None
-    values = [fold(tissue.columns[column]) for tissue in cohort.tissues]
+    # A further sheet without the column, as that of the reviews, adds to the training tissues.
+    values = [fold(t.columns[column]) or "train" * bool(t.sheet) for t in cohort.tissues]
     pairs = list(zip(cohort.tissues, values, strict=True))
     known = _TRAINING | _VALIDATION | _TEST
     if unclear := [tissue for tissue, value in pairs if value not in known]:
@@ -50,13 +57,14 @@ def set_aside_test(cohort: Cohort, groups: list[str], split_by: str) -> Cohort |
         )
     words = _TEST if _TEST & set(values) else _VALIDATION
     tested = [value in words for value in values]
-    sides = [{g for g, own in zip(groups, tested, strict=True) if own == side} for side in (0, 1)]
-    if not all(sides):
+    if all(tested) or not any(tested):
         raise InputError(f"{cohort.origin}: '{column}' needs both training and test tissues.")
-    if both := sorted(sides[0] & sides[1]):
+    patients = [tissue.columns.get("patient", "") for tissue in cohort.tissues]
+    if both := _on_both_sides(patients, tested) or _on_both_sides(groups, tested):
         raise InputError(
             f"{cohort.origin}: '{column}' has {listing(both)} both in training and in the test, "
-            "which would make the test too easy. Keep each patient, and each image, on one side."
+            "which would make the test too easy. Keep each patient, each image and each group of "
+            "evaluation.group_by on one side."
         )
     test = [tissue for tissue, value in pairs if value in words]
     cohort.tissues = [tissue for tissue, value in pairs if value not in words]

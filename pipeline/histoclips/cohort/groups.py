@@ -80,15 +80,22 @@ def _joined_by_image(cohort: Cohort, groups: list[str]) -> list[str]:
     return [min(joined.get(group, [group])) for group in groups]
 
 
+def unused_patient_column(cohort: Cohort) -> str | None:
+    tissues = cohort.tissues
+    columns = () if any(t.columns.get("patient") for t in tissues) else tissues[0].columns
+    return next(
+        (c for c in columns if looks_like_patients(c, [t.columns[c] for t in tissues])), None
+    )
+
+
 def _refuse_unused_patients(cohort: Cohort) -> None:
     """One patient on both sides of a split makes meaningless labels look learnable."""
-    for column in cohort.tissues[0].columns:
-        if looks_like_patients(column, [tissue.columns[column] for tissue in cohort.tissues]):
-            raise InputError(
-                f"{cohort.origin}: there is no 'patient' column, but '{column}' looks like one. If "
-                f"it is, rename it, or set cohort.columns.patient to '{column}'. If every tissue "
-                "is from another patient, set evaluation.group_by to 'tissue'."
-            )
+    if column := unused_patient_column(cohort):
+        raise InputError(
+            f"{cohort.origin}: there is no 'patient' column, but '{column}' looks like one. If it "
+            f"is, rename it, or set cohort.columns.patient to '{column}'. If every tissue is from "
+            "another patient, set evaluation.group_by to 'tissue'."
+        )
 
 
 def refuse_absent_subgroups(cohort: Cohort, subgroups: list[str]) -> None:

@@ -22,11 +22,11 @@ _OTHER_NAMES = {
     "microns_per_pixel": ("mpp",),
 }
 _PATIENT_WORDS = frozenset(_PERSON.split("|")) | vocabulary(
-    "patients case cases subj individual mrn pid paciente paziente"
+    "patients case cases subj individual mrn pid nhs accession animal mouse paciente paziente"
 )
 _TRAIT_WORDS = vocabulary(
     "age sex gender race ethnicity weight height bmi status stage grade type group outcome "
-    "diagnosis date year years count size site survival"
+    "diagnosis date year years count size site survival strain"
 )
 _PATIENT_NAME = re.compile(
     r"TCGA-\w\w-\w{4}|(patient|pat|pt|p|case|subject|donor)[ _-]?\d+", re.IGNORECASE

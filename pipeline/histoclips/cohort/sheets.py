@@ -50,7 +50,7 @@ class Sheet:
             return "path" not in self.roles
         if len(self.roles.columns) == 1 and any(s.table.path == self.table.path for s in earlier):
             return True  # such as a worksheet that explains the columns
-        names = {row["tissue"] for _, row in self.rows()} - {""}
+        names = {fold(row["tissue"]) for _, row in self.rows()} - {""}
         # After a list of identifiers, another that overlaps it is more likely its sequel.
         sequel = any("path" not in sheet.roles for sheet in earlier) and bool(names - known)
         return bool(names & known) and not sequel

@@ -10,7 +10,7 @@ from histoclips.cohort import paths
 from histoclips.cohort.config import Config, Encoder
 from histoclips.cohort.discovery import read_cohort
 from histoclips.cohort.fixed_split import TEST_BATCH, set_aside_test
-from histoclips.cohort.groups import refuse_absent_subgroups, settle_groups
+from histoclips.cohort.groups import refuse_absent_subgroups, settle_groups, unused_patient_column
 from histoclips.cohort.labels import match_labels, settle_labels
 from histoclips.cohort.severity import check_severity, positive_of
 from histoclips.cohort.tissues import Cohort, Source, fold
@@ -103,7 +103,7 @@ def _openslide_reads(path: Path) -> bool:
     return path.suffix.lower() == ".czi" and supervised(lambda: int(not needs_no_extra(path))) == 0
 
 
-def _read_batch(request: Request, origin: Path) -> Cohort:
+def _read_batch(request: Request, origin: Path | list[Path]) -> Cohort:
     config, rules = request.config, request.config.labels
     batch = read_cohort(
         origin,
@@ -113,6 +113,11 @@ def _read_batch(request: Request, origin: Path) -> Cohort:
         layout=config.cohort,
     )
     batch.problems.raise_any()
+    if column := unused_patient_column(batch):
+        batch.notices.append(
+            f"There is no 'patient' column, so each tissue stands alone. But '{column}' looks like "
+            "one: if it is, rename it, and each patient gets the worst call of their tissues."
+        )
     _refuse_missing_extras(batch)
     settle_input(config, batch)
     match_labels(batch, request.classes, rules)

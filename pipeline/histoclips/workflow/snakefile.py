@@ -17,6 +17,7 @@ PLANNED = "planned"  # the config key by which the command line says that it has
 
 
 def _config(given: Mapping[str, Any], workflow: Any, as_module: bool) -> "Config":
+    from histoclips.cohort.config import as_list
     from histoclips.cohort.config_file import build_config, load_config
 
     files, overrides = workflow.config_settings.configfiles, dict(workflow.config_settings.config)
@@ -29,7 +30,7 @@ def _config(given: Mapping[str, Any], workflow: Any, as_module: bool) -> "Config
     if "samples" in given:
         return build_config(given, Path.cwd(), "--config")
     config = load_config(DEMO_CONFIG, overrides)
-    if not (sheet := config.sample_paths()[0]).exists():
+    if not (sheet := as_list(config.samples)[0]).exists():
         from histoclips.paper.demo import write_demo_cohort
 
         write_demo_cohort(sheet.parent)
