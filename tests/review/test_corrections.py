@@ -4,13 +4,15 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from reviewed import ODD_NAME, SQUARE, act, classify, client_of
-from running import read_csv
-from synthetic import write_field
+from running import histoclips, read_csv
+from synthetic import write_field, write_table, write_table_cohort
 
+from histoclips import load_model
 from histoclips.cohort.discovery import read_cohort
 from histoclips.cohort.paths import file_key
 from histoclips.formats.outlines.regions import Regions
 from histoclips.formats.rasters import Raster
+from histoclips.study.monitor import monitor
 
 
 def sheet(study):
@@ -137,3 +139,23 @@ def test_a_wrong_entry_is_explained_and_not_saved(untouched_study, entry, words)
     answer = act(client_of(untouched_study), "slide", **entry)
     assert answer.is_client_error and words in answer.text
     assert not (untouched_study / "calls/review").exists()
+
+
+def test_a_study_of_tables_learns_from_the_reviews_of_its_batches(tmp_path):
+    """Its own sheet names no patients, and two batches have a tissue of one name."""
+    for seed, name in enumerate(("first", "second"), 50):
+        write_table(tmp_path / f"{name}/S1.csv", seed, "malignant")
+        (tmp_path / f"{name}.csv").write_text(f"tissue,path\nS1,{name}/S1.csv\n")
+        (tmp_path / f"{name}-patients.csv").write_text(f"tissue,patient\ns1,P{seed}\n")
+    batches = {name: [f"{name}.csv", f"{name}-patients.csv"] for name in ("first", "second")}
+    histoclips("run", write_table_cohort(tmp_path, batches=batches), "--cores", 1)
+    client, entry = client_of(tmp_path, "results"), {"kind": "diagnosis", "author": "Dr A"}
+    for name in batches:
+        address = f"batches/{name}/reports/tissues/{file_key('S1')}/review"
+        assert client.post(address, json=entry | {"label": "malignant"}).is_success
+    sheet = tmp_path / "results/review/reviews.csv"
+    checked = monitor([tmp_path / "results"], sheet, {}).checked
+    assert [each.diagnosis for each in checked] == ["malignant"] * 2
+    config = write_table_cohort(tmp_path, samples=["samples.csv", str(sheet)])
+    histoclips("run", config, "model", "--cores", 1)
+    assert load_model(tmp_path / "results/model/model.npz").training.counts == [4, 6]

@@ -8,7 +8,7 @@ from pathlib import Path
 from histoclips import layout
 from histoclips.cohort.checksums import Fingerprint
 from histoclips.cohort.tissues import Tissue
-from histoclips.files import read_json, to_json, typed, write_text
+from histoclips.files import quick_json, read_json, typed, write_text
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def write_input_files(
 ) -> None:
     paths = (path for tissue in tissues for source in tissue.sources for path in source.files())
     known = {str(p): found for p in paths if isinstance(found := fingerprints[p], Fingerprint)}
-    text = to_json(InputFiles(results.resolve(), {t.key: t for t in tissues}, known))
+    text = quick_json(InputFiles(results.resolve(), {t.key: t for t in tissues}, known))
     file = results / layout.SOURCES.format(place=place)
     if not file.exists() or file.read_text() != text:
         write_text(file, text)

@@ -179,10 +179,9 @@ class Planner:
                     keys = {key for job in pages if not job.stands for key in job.keys}
                     tissues = [each for each in tissues if each.tissue.key in keys]
                 self._add_chunks(step, place, tissues)
-        for place, tissues in recipes.tissues.items() if recipes.images else ():
-            write_input_files(
-                self.results, place, [t.tissue for t in tissues], recipes.inputs.found
-            )
+        for place, planned in recipes.tissues.items():
+            own = [each.tissue for each in planned]
+            write_input_files(self.results, place, own, recipes.inputs.found)
         if recipes.cohort:
             self._describe(layout.job("cohort"), Description(self._run, recipes.cohort))
         for each in recipes.whole:
