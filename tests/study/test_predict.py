@@ -1,12 +1,14 @@
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
-from pinned import write_batch
+from pinned import write_bag, write_batch
 from running import ROOT, histoclips
 from synthetic import write_sheet, write_table, write_table_cohort
 
 from histoclips import load_model
+from histoclips.workflow.request import classify_request
 
 IMAGES = ROOT / "tests/fixtures/model_v3_severity.npz"
 
@@ -83,3 +85,19 @@ def test_images_in_memory_get_the_rows_that_their_files_get(tmp_path):
 def test_what_is_no_tissue_is_refused(tissues, message):
     with pytest.raises(ValueError, match=message):
         load_model(IMAGES).predict(tissues)
+
+
+def test_a_bag_may_be_an_array(tmp_path):
+    model = load_model(ROOT / "tests/fixtures/model_v3_bags.npz")
+    write_bag(file := tmp_path / "bag.h5", 0, 1)
+    with h5py.File(file) as bag:
+        table = model.predict({"file": file, "array": bag["features"][:]})
+    assert table["predicted"].tolist() == ["malignant"] * 2
+
+
+def test_a_batch_is_told_of_a_column_that_looks_like_its_patients(tables):
+    rows = [{"tissue": k, "path": f"{k}.csv", "Case": k // 2} for k in range(10)]
+    write_sheet(sheet := tables / "cases.csv", rows)
+    model, out = tables / "results/model/model.npz", tables / "unused"
+    request = classify_request(model, sheet, out, strict=False, prevalence=None)
+    assert any("'case' looks like one" in each for each in request.cohorts()[0].notices)

@@ -21,6 +21,7 @@ from histoclips.commands.options import encoder_settings
 from histoclips.decision.patients import NOT_EVALUABLE
 from histoclips.errors import InputError, listing
 from histoclips.files import plain, write_csv, write_json
+from histoclips.formats.extras import optional
 from histoclips.model.frozen import FrozenModel
 from histoclips.nuclei.segmented import Segmented
 from histoclips.report.case import Case
@@ -52,7 +53,8 @@ def _file_of(name: str, given: object, stem: Path, images: bool) -> Path:
     if isinstance(given, pd.DataFrame) and not images:
         given.to_csv(file := stem.with_suffix(".csv"), index=False)
     elif isinstance(given, np.ndarray) and given.size and given.ndim == 2 and not images:
-        np.save(file := stem.with_suffix(".npy"), given)
+        with optional("h5py", file := stem.with_suffix(".h5")).File(file, "w") as bag:
+            bag["features"] = given
     elif (
         images
         and isinstance(given, np.ndarray)
