@@ -82,10 +82,9 @@ def _sheet(results: Path, known: KnownRows) -> list[Row]:
     for folder in folders:
         specimen = current_specimen(cohorts.get(folder.place), folder)
         if uses[folder.key] > 1 and folder.place:  # two batches have a tissue of this name
-            name, columns = specimen.name, specimen.columns | {"issued_as": specimen.name}
-            specimen = replace(
-                specimen, name=f"{name} ({Path(folder.place).name})", columns=columns
-            )
+            name = f"{specimen.name} ({Path(folder.place).name})"
+            columns = specimen.columns | {"issued_as": specimen.name}
+            specimen = replace(specimen, name=name, columns=columns)
         basis = folder.read(), specimen, severity
         if folder not in known or known[folder][0] != basis:
             known[folder] = basis, list(_rows(folder, specimen, Opinion.of(*basis)))

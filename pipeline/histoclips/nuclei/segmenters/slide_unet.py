@@ -37,8 +37,7 @@ class SlideUnet(ByteUnet):
         """By label. Many grey objects side by side are no dust, but tissue that has faded."""
         boxes = [(label, box) for label, box in labelled_boxes(labels) if grey[label]]
         corners, strays = np.array([box[:2] for _, box in boxes]).reshape(-1, 2), grey.copy()
-        company = KDTree(corners).query_ball_point(
-            corners, _NEAR * self.diameter, return_length=True
-        )
+        reach = _NEAR * self.diameter
+        company = KDTree(corners).query_ball_point(corners, reach, return_length=True)
         strays[[label for label, _ in boxes]] = company < _MANY
         return strays
