@@ -13,6 +13,7 @@ from histoclips.errors import listing
 from histoclips.evaluation.differences import Difference, paired_differences
 from histoclips.files import write_csv, write_text
 from histoclips.report.html import render
+from histoclips.report.wording import counted
 from histoclips.study.card_page import Description
 from histoclips.study.issued import PREDICTIONS, read_rows
 
@@ -72,7 +73,7 @@ class Comparison:
         lines += [
             f"{MEASURE_WORDS[row.measure]}: {row.old:.2f} -> {row.new:.2f}, a difference of "
             f"{row.difference:+z.2f} ({row.difference_low:+z.2f} to {row.difference_high:+z.2f}) "
-            f"on {row.tissues} tissues of {row.patients} patients."
+            f"on {counted(row.tissues, 'tissue')} of {counted(row.patients, 'patient')}."
             for row in self.differences
             if row.measure in ("accuracy", "called", "wrong")
         ]
