@@ -38,3 +38,4 @@ def test_a_crumb_is_listed_if_it_could_matter(nuclei, call, predicted, listed):
     extent = Extent(case, SimpleNamespace(predicted="benign", scan=None))
     crumb = PieceCall(0, nuclei, call, Reason.MEETS_LEVEL, predicted, 0.5, [], 1)
     assert extent._is_idle_crumb(crumb) is not listed
+    assert Extent(case, SimpleNamespace(predicted="malignant", scan=None))._is_idle_crumb(crumb)

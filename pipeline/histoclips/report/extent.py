@@ -167,6 +167,7 @@ class Extent:
         telling = self.places[:1] if severity.rank(leaning) > 0 else self.places
         suspicious = any(place.piece - 1 == own.piece for place in telling)
         uncleared = own.nuclei >= _TELLING_NUCLEI and own.call not in severity.classes
+        uncleared = uncleared and leaning != severity.worst  # nothing worse can hide in it
         return not (suspicious or uncleared or severity.is_worse(own.predicted, leaning))
 
     def pieces(self) -> list[PieceResult]:
