@@ -126,8 +126,8 @@ class Check(_Entry, Enum):
     FAR_OUTSIDE_TRAINING = "far_outside_training", PIECE, NO_CALL, (
         "The {counted} are far from those of every training tissue, of any class.")
     UNUSUAL_PATCH = "unusual_patch", PIECE, ONLY_WORST, (
-        "About {count} {counted} lie in a patch that is unlike any training tissue, as a faded one "
-        "is, and so were not judged.")
+        "About {count:,} {counted} lie in a patch that is unlike any training tissue, as a faded "
+        "one is, and so were not judged.")
     NO_TILES = "no_tiles", PIECE, NO_CALL, (
         "No tile was fit for the encoder, on which the model relies.")
     TILES_OUTSIDE_TRAINING = "tiles_outside_training", PIECE, NO_CALL, (
@@ -140,7 +140,7 @@ class Check(_Entry, Enum):
     WORSE_PIECE = "worse_piece", TISSUE, ONLY_WORST, (
         "The whole leans {leaning}, but by itself a part does not: {pieces}.")
     UNCLEARED_PIECES = "uncleared_pieces", TISSUE, ONLY_WORST, (
-        "Room for about {count} {counted} was not cleared, which is over the {limit} that may be "
+        "Room for about {count:,} {counted} was not cleared, which is over the {limit} that may be "
         "left: {pieces}.")
     UNSUPPORTED = "unsupported_by_pieces", TISSUE, NO_CALL, (
         "The whole leans {leaning}, but its pieces do not, apart from doubtful ones.")

@@ -1,5 +1,7 @@
 """What a view shows over the stain: suspicious places, the pieces' numbers, and unjudged areas."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from histoclips.nuclei.segmented import Segmented
@@ -30,10 +32,16 @@ def mark_places(view: View, image: int, segmented: Segmented, result: TissueResu
     view.places = pictures.svg_path(rings, 1, _RING_POINTS)
     lettered = zip(own[:_MOST_LETTERS], rings, strict=False)
     view.callouts = [Callout.of_outline(place.name, ring) for place, ring in lettered]
+    view.callouts += piece_numbers(segmented, image, result)
+
+
+def piece_numbers(segmented: Segmented, image: int, result: TissueResult) -> Iterator[Callout]:
+    zoom = segmented.pictures[image].zoom
     for listed in result.pieces if result.pieces[1:] else []:
         if (piece := segmented.pieces[listed.piece - 1]).image == image:
-            middle = [round(piece.x * picture.zoom), round(piece.y * picture.zoom)]
-            view.callouts.append(Callout(str(listed.piece), "piece", [middle]))
+            yield Callout(
+                str(listed.piece), "piece", [[round(piece.x * zoom), round(piece.y * zoom)]]
+            )
 
 
 def mark_unjudged(view: View, image: int, squares: np.ndarray) -> None:

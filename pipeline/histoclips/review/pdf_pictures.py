@@ -13,6 +13,7 @@ from histoclips.formats.outlines.shapes import rectangle_of
 from histoclips.formats.pixels import jpeg
 from histoclips.report.callouts import ROOM, Callout, free_steps
 from histoclips.report.galleries import PLACE_DIAMETERS, square_at
+from histoclips.report.marks import piece_numbers
 from histoclips.report.pictures import zooms
 from histoclips.report.results import Place
 from histoclips.review.pdf_text import BOLD, REGULAR
@@ -84,6 +85,7 @@ def overview(
     }
     size = _pixel_size(tissue, image)
     callouts = [Callout.of_outline(*place) for place in places.items()]
+    callouts += piece_numbers(tissue.segmented, image, tissue.result)
     return Plate(content, *picture.shape[::-1], size and size / picture.zoom, rings, callouts)
 
 
@@ -133,9 +135,11 @@ class PlateFlowable(Flowable):
         canvas.setStrokeColor(_INK)
         canvas.setFont(BOLD, 8)
         for callout, step in zip(plate.callouts, steps, strict=True):
+            if not step and callout.kind == "piece":  # of a crowded microarray
+                continue
             x, y = self._on_page(*np.multiply(step or [0, 0], pixel) + callout.corners[0])
             canvas.line(*self._on_page(*callout.corners[0]), x, y)
-            canvas.setFillColor("#ffe600")
+            canvas.setFillColor("#ffe600" if callout.kind == "place" else "#ffffff")
             canvas.circle(x, y, _LETTER / 2 - 0.5, fill=True)
             canvas.setFillColor(_INK)
             canvas.drawCentredString(x, y - 3, callout.text)
