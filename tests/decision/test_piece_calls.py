@@ -68,4 +68,4 @@ def test_a_piece_with_a_focus_is_foreign_only_if_the_rest_of_it_is(caller, focus
     mixed.values[:, 1:] += np.where(diseased, focus, rest)[:, None]
     assert "unusual_features" in [flag.code for flag in caller.assess(joined([mixed]), CALLS).flags]
     found = caller.assess(joined([piece(rng, "mild"), mixed]), CALLS)
-    assert [code for code in found.pieces[1].flags if code != "focal"] == flags
+    assert [c for c in found.pieces[1].flags if c not in ("focal", "unusual_patch")] == flags

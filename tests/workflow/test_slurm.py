@@ -14,7 +14,7 @@ def test_slurm_gives_the_tables_of_a_local_run(tmp_path):
     write_demo_cohort(tmp_path / "incoming", seed=1, tissues=1)
     config = tmp_path / "config.yaml"
     config.write_text(
-        config.read_text().replace("batches: {}", "batches: {new: incoming/samples.csv}")
+        config.read_text().replace("\nbatches: {}", "\nbatches: {new: incoming/samples.csv}")
     )
     config.write_text(config.read_text().replace("repeats: 100", "repeats: 26"))  # two jobs' worth
     histoclips("run", config)
