@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import spoilt
 import tifffile
 from blemished import with_pen
 from scipy import ndimage
@@ -138,3 +139,9 @@ def test_a_piece_that_has_lost_its_colour_is_no_dust(whole, tmp_path):
     faded[:, 700:] = faded[:, 700:, 1:2]
     found = measure(tmp_path, faded)
     assert len(found.pieces) == 2 and found.found == pytest.approx(whole.found, rel=0.05)
+
+
+def test_dust_does_not_make_a_sharp_piece_look_blurred(tmp_path):
+    pieces = [PIECE[:300, :300], *spoilt.dust(np.random.default_rng(0), 20)]
+    clean, dusty = (measure(tmp_path, spoilt.on_glass(own)) for own in (pieces[:1], pieces))
+    assert dusty.quality["sharpness"] == pytest.approx(clean.quality["sharpness"], rel=0.02)

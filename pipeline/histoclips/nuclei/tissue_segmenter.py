@@ -35,7 +35,7 @@ from histoclips.slides.likeness import likeness
 from histoclips.slides.scale import Scale
 from histoclips.slides.sharpness import detail_energy
 from histoclips.slides.tally import Grid
-from histoclips.slides.tiling import fullest_window, tissue_tiles, without_dust
+from histoclips.slides.tiling import fullest_window, tissue_tiles, wiped, without_dust
 
 _OVERVIEWS = 12
 _FOCUS_TILES, _FOCUS_PARTS = 8, 3  # of a large tile, a window of a third of its side is enough
@@ -228,18 +228,19 @@ class TissueSegmenter:
         # Sparse fluorescent nuclei can fall between the overview's pixels.
         margin = overlap // 2 if kind.frugal and not look.fluorescent else None
         tissue = glance.tissue
-        if self.scale.working_microns_per_pixel and look.stain == H_AND_E:
+        if kind.skips_dust and look.stain == H_AND_E:
             on_overview = diameter * len(overview) / raster.shape[0]
             tissue = without_dust(tissue, look.prepare(overview), on_overview)
         cores = regions.touching(tissue_tiles(raster.shape, side, tissue, margin))
         cores = [cores[k] for k in found.sample.rng.permutation(len(cores))]
         stored = picture.working_zoom  # focus is judged before any enlargement
-        level = raster.zoomed(stored)
+        level, dust = raster.zoomed(stored), glance.tissue & ~tissue
         for core in cores[:_FOCUS_TILES]:
             if kind.frugal and len(cores) > 1:
-                core = fullest_window(core, raster.shape, glance.tissue, side // _FOCUS_PARTS)
+                core = fullest_window(core, raster.shape, tissue, side // _FOCUS_PARTS)
             for box in _on_level([core], stored, level):
-                found.energy += detail_energy(level.read(box), diameter * stored)
+                pixels = wiped(level.read(box), box, level.shape, dust)
+                found.energy += detail_energy(pixels, diameter * stored)
         stretch = diameter * zoom / self.scale.nucleus_diameter
         search = FieldSearch(
             enlarged,

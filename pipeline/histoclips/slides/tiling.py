@@ -3,12 +3,14 @@
 import numpy as np
 from scipy import ndimage
 
+from histoclips.formats.labels import resampled_labels
 from histoclips.formats.pixels import as_grey, darkest, percentiles
 from histoclips.formats.rasters import Box, tiles
 from histoclips.slides.colours import is_purple
 from histoclips.slides.stain import DENSITY
 
 _LARGEST_DUST = 60  # squared diameters
+_DUST_RIM = 4  # of the overview's pixels, over which its shadow fades
 
 
 def tissue_mask(overview: np.ndarray, fluorescent: bool) -> np.ndarray:
@@ -34,6 +36,14 @@ def _on_overview(box: Box, shape: tuple[int, int], tissue: np.ndarray) -> np.nda
     scale = np.array([tissue.shape[0] / shape[0], tissue.shape[1] / shape[1]] * 2)
     top, left, bottom, right = (np.array(box) * scale).astype(int)
     return tissue[top : bottom + 1, left : right + 1]
+
+
+def wiped(pixels: np.ndarray, box: Box, shape: tuple[int, int], dust: np.ndarray) -> np.ndarray:
+    """A box's pixels with glass in place of the dust, which lies out of focus on the coverslip."""
+    if not (own := _on_overview(box, shape, dust)).any():
+        return pixels
+    covered = resampled_labels(ndimage.binary_dilation(own, iterations=_DUST_RIM), pixels.shape)
+    return np.where(covered[..., None], np.percentile(pixels[covered], 95, axis=0), pixels)
 
 
 def tissue_tiles(

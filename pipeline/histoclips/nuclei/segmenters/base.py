@@ -41,6 +41,7 @@ class Segmenter:
     frugal: ClassVar[bool] = False
     # Whether it has learned crushed and burnt tissue. If not, a purple blemish is dark tumour.
     knows_crush: ClassVar[bool] = False
+    skips_dust: ClassVar[bool] = False  # it is not searched, and does not count for the focus
 
     def outline(self, pixels: np.ndarray) -> Outlined:
         """For pixels that `look` has prepared."""

@@ -18,7 +18,7 @@ class SlideUnet(ByteUnet):
     words = f"{ByteUnet.words}, and on model-labelled parts of the Pathology Atlas"
     weights = WEIGHTS / "unet-4.onnx"
     scale_weights = WEIGHTS / "scale-3.onnx"
-    knows_crush = True
+    knows_crush = skips_dust = True
     # Chosen on training images.
     decoding = Decoding((_LEAST_DIAMETER, 15), heights=(0.3,), smallest_core=10, one_centre=0.65)
 
