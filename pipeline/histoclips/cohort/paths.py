@@ -23,10 +23,11 @@ def resolve(text: str, folder: Path) -> Path:
     spellings += [unicodedata.normalize(form, spellings[0]) for form in ("NFC", "NFD")]
     if "\0" in text:
         raise InputError(f"{text!r} cannot be a path. Correct it.")
-    paths = [folder / os.path.expanduser(spelling) for spelling in spellings]
-    path = next((path for path in paths if os.path.exists(path)), paths[0])
+    paths = [folder / os.path.expanduser(spelling) for spelling in dict.fromkeys(spellings)]
+    path = next(filter(os.path.exists, paths), paths[0]) if paths[1:] else paths[0]
     # Resolving only the folder keeps the name of a link, which may say more than its target's.
-    return path.resolve() if path.name == ".." else path.parent.resolve() / path.name
+    parent, name = os.path.split(path)
+    return path.resolve() if name == ".." else Path(os.path.realpath(parent), name)
 
 
 def natural_order(name: str) -> list[object]:
