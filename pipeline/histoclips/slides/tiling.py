@@ -43,7 +43,8 @@ def wiped(pixels: np.ndarray, box: Box, shape: tuple[int, int], dust: np.ndarray
     if not (own := _on_overview(box, shape, dust)).any():
         return pixels
     covered = resampled_labels(ndimage.binary_dilation(own, iterations=_DUST_RIM), pixels.shape)
-    return np.where(covered[..., None], np.percentile(pixels[covered], 95, axis=0), pixels)
+    glass = np.percentile(pixels[covered], 95, axis=0) if covered.any() else 0
+    return np.where(covered[..., None], glass, pixels)
 
 
 def tissue_tiles(
