@@ -2,8 +2,8 @@
 
 import argparse
 import json
-import os
 import shutil
+from functools import partial
 from pathlib import Path
 
 import runs
@@ -12,7 +12,6 @@ import timing
 import numpy as np
 import pandas as pd
 from PIL import Image
-from release import processor_seconds
 
 TIME_TARGETS = {"lung-2": 0.75, "lung-2-40x": 0.5, "melanosis": 0.75, "melanosis-40x": 0.5}
 CLOSE = 0.08
@@ -70,11 +69,8 @@ def halved_fields(arguments):
 def cost(checkout, model, sheet, out):
     """From file to page: processor seconds, and the largest job's memory in MB."""
     shutil.rmtree(out, ignore_errors=True)
-    before = processor_seconds()
-    classify(
-        model, sheet, out, env=os.environ | {"PYTHONPATH": str(checkout.resolve() / "pipeline")}
-    )
-    return processor_seconds() - before, runs.job_costs(out / "results")[1]
+    seconds, _ = runs.processor_seconds(checkout, partial(classify, model, sheet, out))
+    return seconds, runs.job_costs(out / "results")[1]
 
 
 def costs(arguments):

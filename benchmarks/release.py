@@ -1,9 +1,8 @@
 """The `features` target beside that of an earlier checkout, each on one core."""
 
 import argparse
-import os
-import resource
 import shutil
+from functools import partial
 from pathlib import Path
 
 import runs
@@ -14,20 +13,11 @@ from cohorts import SHEETS, TASKS
 TARGET = 0.5
 
 
-def processor_seconds():
-    used = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return used.ru_utime + used.ru_stime
-
-
 def timed(checkout, config):
-    """Processor and wall seconds. Other work on the machine disturbs the first far less."""
+    """Processor and wall seconds."""
     shutil.rmtree(config.with_name("results"), ignore_errors=True)
-    env, before = (
-        os.environ | {"PYTHONPATH": str(checkout.resolve() / "pipeline")},
-        processor_seconds(),
-    )
-    wall = runs.timed_run("run", config, "--cores", 1, "features", env=env)
-    return processor_seconds() - before, wall
+    run = partial(runs.timed_run, "run", config, "--cores", 1, "features")
+    return runs.processor_seconds(checkout, run)
 
 
 def compare(name, arguments):

@@ -1,9 +1,8 @@
 """What a run costs when there is little to do, beside an earlier checkout. Synthetic tables."""
 
 import argparse
-import os
-import resource
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import runs
@@ -12,14 +11,8 @@ import timing
 from synthetic import write_sheet, write_table, write_table_cohort
 
 
-def processor_seconds(checkout, *arguments):
-    def so_far():
-        used = resource.getrusage(resource.RUSAGE_CHILDREN)
-        return used.ru_utime + used.ru_stime
-
-    env, before = os.environ | {"PYTHONPATH": str(checkout.resolve() / "pipeline")}, so_far()
-    runs.timed_run(*arguments, "--cores", 1, env=env)
-    return so_far() - before
+def on_one_core(checkout, *arguments):
+    return runs.processor_seconds(checkout, partial(runs.timed_run, *arguments, "--cores", 1))[0]
 
 
 def costs(checkout, folder, count, out):
@@ -27,7 +20,7 @@ def costs(checkout, folder, count, out):
         rows = [{"tissue": f"n{k}", "path": f"new/{k}.csv"} for k in range(tissues)]
         write_sheet(folder / "batch.csv", rows)
         model = folder / "results/model/model.npz"
-        return processor_seconds(checkout, "classify", model, folder / "batch.csv", "--out", out)
+        return on_one_core(checkout, "classify", model, folder / "batch.csv", "--out", out)
 
     return {
         "a batch of one tissue": classify(1),
@@ -45,7 +38,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         config = write_table_cohort(folder, classifier="tissue_clips", evaluation={"methods": []})
-        processor_seconds(given.earlier, "run", config, "model")  # both can read its model
+        on_one_core(given.earlier, "run", config, "model")  # both can read its model
         for k in range(given.tissues + 1):
             write_table(folder / f"new/{k}.csv", 100 + k)
         now = costs(Path(__file__).parents[1], folder, given.tissues, folder / "now")

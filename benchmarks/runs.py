@@ -1,6 +1,8 @@
 """Running the pipeline on the public cohorts, and reading what it cost."""
 
+import os
 import re
+import resource
 import subprocess
 import sys
 from collections import Counter
@@ -34,6 +36,21 @@ def timed_run(*arguments, **options):
             raise SystemExit(done.stdout + done.stderr)
 
     return timing.seconds(action, 1)
+
+
+def processor_seconds(checkout, action):
+    """Of the commands that `action` runs with the environment it is given, and what it returns.
+
+    Other work on the machine disturbs this far less than the wall time.
+    """
+
+    def so_far():
+        used = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return used.ru_utime + used.ru_stime
+
+    before = so_far()
+    returned = action(env=os.environ | {"PYTHONPATH": str(checkout.resolve() / "pipeline")})
+    return so_far() - before, returned
 
 
 @contextmanager
