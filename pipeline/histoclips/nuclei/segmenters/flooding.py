@@ -24,7 +24,7 @@ def full_map(maps: np.ndarray, which: int, height: int, width: int) -> np.ndarra
 
 
 @inner_kernel
-def _at(maps: np.ndarray, which: int, row: int, column: int) -> np.int64:
+def byte_at(maps: np.ndarray, which: int, row: int, column: int) -> np.int64:
     return np.int64(maps[row >> 1, column >> 1, 4 * which + 2 * (row & 1) + (column & 1)])
 
 
@@ -45,9 +45,11 @@ def relief_of(
         for column in range(width):
             if inside[row, column] >= POSITIVE:
                 left, right = max(column - 1, 0), min(column + 1, width - 1)
-                divergence = _at(maps, DOWN, below, column) - _at(maps, DOWN, above, column)
-                divergence += _at(maps, ACROSS, row, right) - _at(maps, ACROSS, row, left)
-                level = heights[_at(maps, DEPTH, row, column)] - sinks[len(sinks) // 2 + divergence]
+                divergence = byte_at(maps, DOWN, below, column) - byte_at(maps, DOWN, above, column)
+                divergence += byte_at(maps, ACROSS, row, right) - byte_at(maps, ACROSS, row, left)
+                level = (
+                    heights[byte_at(maps, DEPTH, row, column)] - sinks[len(sinks) // 2 + divergence]
+                )
                 relief[row + 1, column + 1] = max(level, 0)
                 labels[row + 1, column + 1] = _UNCLAIMED
                 places[count] = (row + 1) * (width + 2) + column + 1

@@ -3,7 +3,7 @@
 import numpy as np
 
 from histoclips.compiled import inner_kernel, kernel
-from histoclips.nuclei.segmenters.flooding import ACROSS, DOWN
+from histoclips.nuclei.segmenters.flooding import ACROSS, DOWN, byte_at
 
 
 @inner_kernel
@@ -34,10 +34,10 @@ def reunite(
         label = owners[place]
         if label > 0:
             row, column = place // width - 1, place % width - 1
-            cell, corner = maps[row >> 1, column >> 1], 2 * (row & 1) + (column & 1)
+            across, down = byte_at(maps, ACROSS, row, column), byte_at(maps, DOWN, row, column)
             sizes[label] += 1
             middles[label] += complex(column, row)
-            pulls[label] += complex(ways[cell[4 * ACROSS + corner]], ways[cell[4 * DOWN + corner]])
+            pulls[label] += complex(ways[across], ways[down])
     middles, centres = middles / np.maximum(sizes, 1), (middles + pulls) / np.maximum(sizes, 1)
     parents = np.arange(count + 1)
     for place in places:
