@@ -75,6 +75,11 @@ def chunks_read_by(step):
     return lambda wildcards: [at(record) for record in planned(step, wildcards).after]
 
 
+def tissues(wildcards):
+    """The place's list of tissues, with their files. A description names its own by their keys."""
+    return data(layout.SOURCES.format(place=wildcards.place))
+
+
 def for_training(paths):
     return lambda wildcards: paths if PLAN.trains and not wildcards.place else []
 

@@ -6,6 +6,7 @@ rule encode:
     """Puts the tiles of a chunk of the tissues through the pretrained encoder, into work/encoded."""
     input:
         job=description("encode"),
+        tissues=tissues,
         after=chunks_read_by("encode"),
         scale=SCALE,
     output:

@@ -26,6 +26,7 @@ rule segment:
     """Segments and measures a chunk of the tissues, or reads their tables, into work/measured."""
     input:
         job=description("nuclei"),
+        tissues=tissues,
         after=records("survey"),
         scale=SCALE,
     output:
@@ -48,6 +49,7 @@ rule outlines:
     """For the `features` target. A full run writes the outlines with the pages, and with scores."""
     input:
         job=description("outlines"),
+        tissues=tissues,
         after=chunks_read_by("outlines"),
         scale=SCALE,
     output:

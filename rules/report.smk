@@ -7,6 +7,7 @@ rule classify:
     """The calls of a chunk of the tissues, with their evidence."""
     input:
         job=description("classify"),
+        tissues=tissues,
         after=chunks_read_by("classify"),
         model_record=records(MODEL_STEP),
         model=data(layout.MODEL),
@@ -31,6 +32,7 @@ rule tissue_report:
     """The pages and outlines of a chunk of the tissues, drawn from their calls."""
     input:
         job=description("report"),
+        tissues=tissues,
         after=chunks_read_by("report"),
         model=data(layout.MODEL),
         splits=for_training(data(layout.SPLITS)),

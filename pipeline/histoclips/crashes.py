@@ -1,15 +1,20 @@
 """Surviving a file that crashes its decoder outright, where there is no exception to catch."""
 
 import hashlib
+import json
 import mmap
 import os
 import signal
 import sys
+import tempfile
 import threading
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeVar
+
+T = TypeVar("T")
 
 # Not SIGKILL: a job that ran out of memory should fail, and be retried with more.
 _CRASHES = (signal.SIGSEGV, signal.SIGBUS, signal.SIGABRT, signal.SIGFPE)
@@ -71,3 +76,17 @@ def supervised(action: Callable[[], int]) -> int:
         if culprit in suspects:
             _culprits.add(culprit)
         suspects.add(culprit)
+
+
+def answer_of(question: Callable[[], T]) -> T | None:
+    """What a supervised child returns, in JSON's types; or None if it failed."""
+    with tempfile.TemporaryFile("w+") as answer:
+
+        def ask() -> int:
+            print(json.dumps(question()), file=answer, flush=True)
+            return 0
+
+        if supervised(ask) != 0:
+            return None
+        answer.seek(0)
+        return json.load(answer)

@@ -54,7 +54,7 @@ class Specimen:
 
         files = [
             SpecimenFile(
-                inputs.fingerprints[str(source.path)].checksum,
+                inputs.fingerprints[source.path].checksum,
                 written(source.path),
                 written(source.mask),
                 written(source.regions),

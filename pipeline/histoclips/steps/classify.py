@@ -15,8 +15,6 @@ def run(
 ) -> None:
     cases = Cases(job.settings, workspace.results, model, splits, fold_models)
     for planned in job.tissues:
-        if workspace.has(planned.call):
-            continue
         result, key = classify(cases.load(planned)), planned.tissue.key
         names = map(cases.store.file_name, (planned.segmented, planned.measured))
         with workspace.publishing(planned.call) as staged:

@@ -25,11 +25,9 @@ def run(job: EncodeJob, workspace: Workspace, scale: Path) -> None:
         return loaded
 
     for planned in job.tissues:
-        if (path := store.encoded(planned.encoded)).exists() and not workspace.redo:
-            continue
         segmented = Segmented.load(store.segmented(planned.segmented))
         planned.confirm_inputs()
         tiles = cutter.encode(segmented, planned.tissue.sources, network().embed)
         planned.confirm_inputs()
-        tiles.save(path)
+        tiles.save(store.encoded(planned.encoded))
         print(f"encoded {planned.tissue.key}: {len(tiles)} tiles")

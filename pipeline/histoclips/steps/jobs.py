@@ -6,12 +6,17 @@ from pathlib import Path
 
 from histoclips.cohort.checksums import Fingerprint
 from histoclips.cohort.config import Config, Encoder, Segmentation, Simulations, Table
-from histoclips.cohort.tissues import Source, Tissue
+from histoclips.cohort.tissues import Source
 from histoclips.evaluation.regrouping import Regrouping
 from histoclips.features.encoders.record import EncoderRecord
 from histoclips.features.encoders.weights import Weights
 from histoclips.files import read_json
+from histoclips.report.input_files import FoundTissue
 from histoclips.slides.scale import Scale
+
+# By step: the field of PlannedTissue that names its result.
+_RESULTS = {"nuclei": "measured", "encode": "encoded", "classify": "call"}
+_RESULTS |= {"report": "page", "outlines": "outlines"}
 
 
 @dataclass(frozen=True)
@@ -33,19 +38,18 @@ class Description:
     """A job's file."""
 
     run: str  # differs between runs, so that a job which outlives its own can tell
-    job: object  # one of the classes below
+    job: object  # one of the classes below, or for a chunk only its `settings`
     place: str = ""
     record: Record | None = None  # what it writes when it has ended
     redo: bool = False  # its tissues' results are made again, even where they exist
     gpu: bool = False
+    keys: list[str] = field(default_factory=list)  # of a chunk's tissues, in the place's list
 
 
 @dataclass(frozen=True)
-class PlannedTissue:
-    """A tissue with its readable files, and the names of its results."""
+class PlannedTissue(FoundTissue):
+    """With the names of its results."""
 
-    tissue: Tissue
-    inputs: list[Fingerprint]
     segmented: str
     measured: str
     encoded: str = ""  # empty without an encoder
@@ -53,9 +57,8 @@ class PlannedTissue:
     page: str = ""
     outlines: str = ""  # without scores, for a run that stops at `features`
 
-    def confirm_inputs(self, *, reread: bool = False) -> None:
-        for file in self.inputs:
-            file.confirm(reread=reread)
+    def result_of(self, step: str) -> str:
+        return getattr(self, _RESULTS[step])
 
 
 @dataclass(frozen=True)

@@ -59,9 +59,6 @@ def run(job: NucleiJob, workspace: Workspace, scale: Path | None) -> None:
         if workspace.redo:
             store.measured(planned.measured).unlink(missing_ok=True)
             store.segmented(planned.segmented).unlink(missing_ok=True)
-        segmented = not scale or store.segmented(planned.segmented).exists()
-        if segmented and store.measured(planned.measured).exists():
-            continue
         if scale:
             _from_images(job.settings, planned, store, workspace.threads)
         else:

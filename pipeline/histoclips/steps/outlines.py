@@ -13,7 +13,7 @@ from histoclips.steps.workspace import Workspace
 def run(job: OutlinesJob, workspace: Workspace, scale: Path) -> None:
     store = NucleiStore.open(workspace.results, scale)
     for planned in job.tissues:
-        if workspace.has(planned.outlines) or workspace.receipts.stands(planned.page):
+        if workspace.receipts.stands(planned.page):  # even if forced: a page's have scores too
             continue
         segmented = Segmented.load(store.segmented(planned.segmented))
         with workspace.publishing(planned.outlines, replaces=planned.page) as staged:

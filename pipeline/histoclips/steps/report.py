@@ -37,8 +37,6 @@ def run(
         workspace.place,
     )
     for planned in job.tissues:
-        if workspace.has(planned.page):
-            continue
         case, key = cases.load(planned), planned.tissue.key
         stored = workspace.results / layout.CALL.format(place=place, key=key)
         result = StoredResult.load(stored, evidence=True).result

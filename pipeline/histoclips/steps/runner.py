@@ -51,14 +51,30 @@ def _arguments(run: Any, paths: Paths) -> dict[str, Any]:
     return arguments
 
 
+def _chunk(kind: type, described: "Description", workspace: Workspace, given: Namespace) -> object:
+    """A chunk's job, with those of its tissues that are still to do."""
+    from histoclips.steps.existing import Existing
+    from histoclips.steps.store import NucleiStore
+
+    listed = read_json(*given.input["tissues"])["found"]
+    workspace.confirm_run()  # or the list may be a later run's
+    job: Any = typed(
+        kind, {"settings": described.job, "tissues": [listed[k] for k in described.keys]}
+    )
+    store = NucleiStore.open(workspace.results, next(iter(given.input.get("scale", [])), None))
+    existing = Existing(workspace.receipts, store)
+    job.tissues[:] = [t for t in job.tissues if workspace.redo or not existing.has(given.step, t)]
+    return job
+
+
 def _work(step: str, described: "Description", workspace: Workspace, given: Namespace) -> None:
     run = import_module(f"histoclips.steps.{step}").run
-    job = typed(run.__annotations__["job"], described.job)
-    inputs, outputs = given.input, given.output
-    assert described.record is not None
-    if outputs.keys() == {"record"}:  # a chunk, whose tissues are published one by one
-        run(job, workspace, **_arguments(run, inputs))
+    kind, inputs, outputs = run.__annotations__["job"], given.input, given.output
+    if described.keys:  # its tissues are published one by one
+        run(_chunk(kind, described, workspace, given), workspace, **_arguments(run, inputs))
         return
+    job = typed(kind, described.job)
+    assert described.record is not None
     with workspace.publishing(*described.record.results) as staged:
         paths = {
             name: [staged / path.relative_to(workspace.results) for path in own]

@@ -4,6 +4,7 @@ A tissue's nuclei are files of that name. For what users open, it names a receip
 """
 
 import hashlib
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -39,6 +40,9 @@ class NucleiStore:
 
     def file_name(self, name: str) -> str:
         return name + self._ending
+
+    def holds(self, folder: str, name: str) -> bool:
+        return os.path.exists(f"{self.results}/{folder}/{self.file_name(name)}")
 
     def segmented(self, name: str) -> Path:
         return self.results / layout.SEGMENTED / self.file_name(name)

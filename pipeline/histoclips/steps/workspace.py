@@ -38,10 +38,6 @@ class Workspace:
     def receipts(self) -> Receipts:
         return Receipts(self.results, self.place)
 
-    def has(self, name: str) -> bool:
-        """Whether the job may pass over this result."""
-        return not self.redo and self.receipts.stands(name)
-
     @contextmanager
     def publishing(self, name: str, replaces: str = "") -> Iterator[Path]:
         """A folder that stands for the results. What is written into it becomes the result."""

@@ -1,11 +1,10 @@
 """Packing tissues into chunks, one for each job, so that start-up is paid once for many."""
 
 import math
-import tempfile
 from contextlib import suppress
 
 from histoclips.cohort.tissues import Source
-from histoclips.crashes import supervised
+from histoclips.crashes import answer_of
 from histoclips.errors import InputError, MachineError
 from histoclips.steps.jobs import PlannedTissue
 
@@ -36,29 +35,16 @@ def _megapixels(source: Source) -> float:
     return 0
 
 
-def _segmenting_seconds(tissues: list[PlannedTissue]) -> list[float]:
-    """From the files' headers, read in a child process since a decoder can crash."""
-    with tempfile.TemporaryFile("w+") as answer:
-
-        def measure() -> int:
-            sizes = [sum(map(_megapixels, each.tissue.sources)) for each in tissues]
-            print(*sizes, file=answer, flush=True)
-            return 0
-
-        if supervised(measure) != 0:
-            return [0] * len(tissues)
-        answer.seek(0)
-        return [_SECONDS_PER_MEGAPIXEL * float(size) for size in answer.read().split()]
-
-
 def seconds_of(tissues: list[PlannedTissue], kind: str, *, segmenting: bool) -> list[float]:
     fixed, per_file, per_megabyte = _SECONDS[kind]
-    reading = [
+    seconds = [
         fixed + per_file * len(t.tissue.sources) + per_megabyte * megabytes(t) for t in tissues
     ]
-    if not (tissues and segmenting and kind == "fields"):
-        return reading
-    return [sum(pair) for pair in zip(reading, _segmenting_seconds(tissues), strict=True)]
+    if tissues and segmenting and kind == "fields":  # a decoder can crash on a header
+        sizes = answer_of(lambda: [sum(map(_megapixels, t.tissue.sources)) for t in tissues])
+        for row, size in enumerate(sizes or []):
+            seconds[row] += _SECONDS_PER_MEGAPIXEL * size
+    return seconds
 
 
 def divide(seconds: list[float], cores: int) -> list[list[int]]:

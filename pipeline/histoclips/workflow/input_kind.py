@@ -1,16 +1,14 @@
 """Whether a cohort holds crops, fields or tables."""
 
-from collections import Counter
 from contextlib import suppress
 
 from histoclips.cohort import paths
 from histoclips.cohort.config import Config
 from histoclips.cohort.tissues import Cohort
-from histoclips.crashes import supervised
+from histoclips.crashes import answer_of
 from histoclips.errors import InputError, MachineError
 
 _KIND_PROBES = 5
-_EXIT_FIELDS, _EXIT_CROPS = 10, 11
 _KIND_WORDS = {"nuclei": "one nucleus per image", "fields": "fields or slides", "table": "tables"}
 
 
@@ -22,19 +20,19 @@ def _detect_input(cohort: Cohort) -> str:
         return "table"
     from histoclips.nuclei.crops import looks_like_crop
 
-    def vote() -> int:
-        votes: Counter[bool] = Counter()
+    def vote() -> str:
+        lead = 0
         for source in cohort.spread_sources()[:_KIND_PROBES]:
             with suppress(InputError, MachineError):
-                votes[looks_like_crop(source.path)] += 1
-        return _EXIT_CROPS if votes[True] > votes[False] else _EXIT_FIELDS
+                lead += 1 if looks_like_crop(source.path) else -1
+        return "nuclei" if lead > 0 else "fields"
 
-    if (code := supervised(vote)) not in (_EXIT_CROPS, _EXIT_FIELDS):
+    if (kind := answer_of(vote)) is None:
         raise InputError(
             f"{cohort.origin}: could not tell what its images show. Set 'input' to 'fields' or "
             "'nuclei'."
         )
-    return "nuclei" if code == _EXIT_CROPS else "fields"
+    return kind
 
 
 def settle_input(config: Config, cohort: Cohort) -> None:

@@ -18,9 +18,7 @@ def portable(message: str, origin: Path) -> str:
 class Inputs:
     def __init__(self, cohorts: list[Cohort], memory: Path) -> None:
         sources = (source for c in cohorts for tissue in c.tissues for source in tissue.sources)
-        self.found = found = fingerprints(
-            (file for source in sources for file in source.files()), memory
-        )
+        found = fingerprints((file for source in sources for file in source.files()), memory)
         self._files = {path: x for path, x in found.items() if isinstance(x, Fingerprint)}
         self._errors = {path: x for path, x in found.items() if isinstance(x, OSError)}
 

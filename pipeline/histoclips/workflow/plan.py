@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 _FEW_TISSUES = 300  # whose splits, tables and index take seconds and under 400 MB
 
 
-@dataclass(frozen=True)
+@dataclass
 class Job:
     step: str
     place: str

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from histoclips import layout, machine
-from histoclips.files import quick_json, remove, write_bytes, write_text
+from histoclips.files import quick_json, remove, write_if_changed, write_text
 from histoclips.nuclei.networks import DEVICE_VARIABLE
-from histoclips.report.input_files import write_input_files
+from histoclips.report.input_files import InputFiles
+from histoclips.steps.existing import STORED, Existing
 from histoclips.steps.housekeeping import copy_foreign_outputs, list_in_use, list_obsolete, listed
 from histoclips.steps.jobs import Description, PlannedTissue, Record
 from histoclips.steps.receipts import Receipts
@@ -23,15 +24,9 @@ from histoclips.workflow.recipes import Recipes
 from histoclips.workflow.request import Request
 from histoclips.workflow.terminal import forget_messages, show_lines
 
-# By step: the field of PlannedTissue that names its result, and those that name what it reads.
-_CHUNKED = {
-    "nuclei": ("measured", ()),
-    "encode": ("encoded", ("measured",)),
-    "classify": ("call", ("measured", "encoded")),
-    "report": ("page", ("call",)),
-    "outlines": ("outlines", ("measured",)),
-}
-_STORED = ("nuclei", "encode")  # their results are in the store, which all places share
+# The steps that work on chunks, and those whose results for the same tissue each one reads.
+_READS = {"nuclei": (), "encode": ("nuclei",), "classify": ("nuclei", "encode")}
+_READS |= {"report": ("classify",), "outlines": ("nuclei",)}
 _RULE_NAMES = {"nuclei": "segment", "report": "tissue_report"}
 _CLUSTER_THREADS = 4  # for a slide: few enough to find room in the queue
 _CAPPED_MEGABYTES = 5  # of images, beyond which a tissue has reached its cap on nuclei
@@ -49,7 +44,7 @@ class Options:
         """A chunk that stands runs only if Snakemake has cause. But nuclei cost hours, so they are
         made again only in a run that forces something."""
         named = any(rule.endswith(_RULE_NAMES.get(step, step)) for rule in self.forced)
-        return self.forceall or named or (stands and (bool(self.forced) or step not in _STORED))
+        return self.forceall or named or (stands and (bool(self.forced) or step not in STORED))
 
 
 class Planner:
@@ -62,7 +57,6 @@ class Planner:
         self.recipes = recipes = Recipes(request)
         self._run = os.urandom(8).hex()
         self._made_by: dict[str, str] = {}  # by a tissue's result, the record of its chunk
-        self._stored = {name for own in layout.STORES for name in listed(self.results, own)}
         self._store = self._nuclei_store()
         self.plan = Plan(
             str(self.results),
@@ -81,19 +75,6 @@ class Planner:
             return NucleiStore.open(self.results, self.results / layout.SCALE) if stands else None
         return NucleiStore(self.results, self.request.model.scale if self.request.model else None)
 
-    def _stands(self, step: str, receipts: Receipts, tissue: PlannedTissue) -> bool:
-        if step == "outlines":  # a page has them too, with scores
-            return receipts.stands(tissue.outlines) or receipts.stands(tissue.page)
-        if step not in _STORED:
-            return receipts.stands(getattr(tissue, _CHUNKED[step][0]))
-        files = {layout.ENCODED: tissue.encoded}
-        if step == "nuclei":
-            files = {layout.MEASURED: tissue.measured}
-            files |= {layout.SEGMENTED: tissue.segmented} if self.recipes.images else {}
-        return (store := self._store) is not None and all(
-            f"{folder}/{store.file_name(name)}" in self._stored for folder, name in files.items()
-        )
-
     def _uses_gpu(self, step: str) -> bool:
         if step == "encode":
             device, local = self.request.config.encoder.device, self.options.cores is not None
@@ -101,54 +82,54 @@ class Planner:
         segments = step == "nuclei" and self.recipes.images
         return segments and os.environ.get(DEVICE_VARIABLE) in ("cuda", "migraphx")
 
-    def _describe(self, path: str, description: Description) -> None:
-        write_text(self.results / path, quick_json(description))
-
     def _add(self, job: Job, content: object, record: Record) -> None:
         where, redo = (job.step, job.place, job.part), self.options.redoes(job.step, job.stands)
         self.plan.jobs[layout.record(*where)] = job
-        described = Description(self._run, content, job.place, record, redo, job.gpu)
-        self._describe(layout.job(*where), described)
+        described = Description(self._run, content, job.place, record, redo, job.gpu, job.keys)
+        write_text(self.results / layout.job(*where), quick_json(described))
 
-    def _after(self, step: str, tissues: list[PlannedTissue]) -> list[str]:
-        read = (getattr(each, name) for each in tissues for name in _CHUNKED[step][1])
-        return sorted({self._made_by[name] for name in read if name})
+    def _chunk(
+        self, step: str, place: str, own: list[PlannedTissue], seconds: float, stands: bool
+    ) -> Job:
+        read = (each.result_of(earlier) for each in own for earlier in _READS[step])
+        after = sorted({self._made_by[name] for name in read if name})
+        name = name_of([each.result_of(step) for each in own], after)
+        keys, size = [each.tissue.key for each in own], max(map(megabytes, own))
+        return Job(step, place, name, name, stands, after, keys, size, seconds)
 
     def _chunks(
-        self, step: str, place: str, tissues: dict[str, PlannedTissue]
-    ) -> Iterator[tuple[Record, bool]]:
-        """Those that stand, and then new ones for the other tissues."""
-        left, receipts = dict(tissues), Receipts(self.results, place)
+        self, step: str, place: str, left: dict[str, PlannedTissue]
+    ) -> Iterator[tuple[Job, Record]]:
+        """Those that stand, and then new ones for the tissues that are left."""
+        existing = Existing(Receipts(self.results, place), self._store)
         for path in listed(self.results, os.path.dirname(layout.record(step, place))):
             if (record := Record.read(self.results / path)) and left.keys() >= set(record.results):
                 own = [left[name] for name in record.results]
-                same = Path(path).stem == name_of(record.results, self._after(step, own))
-                if same and all(self._stands(step, receipts, each) for each in own):
-                    yield record, True
+                job = self._chunk(step, place, own, record.seconds, stands=True)
+                if job.name == Path(path).stem and all(existing.has(step, each) for each in own):
+                    yield job, record
                     for name in record.results:
                         del left[name]
-        kind, names = self.request.config.input, list(left)
-        seconds = seconds_of(list(left.values()), kind, segmenting=step in _STORED)
+        names, tissues = list(left), list(left.values())
+        seconds = seconds_of(tissues, self.request.config.input, segmenting=step in STORED)
         for rows in divide(seconds, self.options.cores or 1):
-            yield Record([names[row] for row in rows], sum(seconds[row] for row in rows)), False
+            own, cost = [tissues[row] for row in rows], sum(seconds[row] for row in rows)
+            yield self._chunk(step, place, own, cost, False), Record([names[k] for k in rows], cost)
 
     def _add_chunks(self, step: str, place: str, tissues: list[PlannedTissue]) -> None:
-        named = ((getattr(each, _CHUNKED[step][0]), each) for each in tissues)
+        named = ((each.result_of(step), each) for each in tissues)
         wanted = {name: each for name, each in named if name and name not in self._made_by}
         chunks = list(self._chunks(step, place, wanted))
         gpu, cores = bool(chunks) and self._uses_gpu(step), self.options.cores
-        fields = step in _STORED and self.request.config.input == "fields"
-        slides = [(r, s) for r, s in chunks if len(r.results) == 1 and r.seconds > SLIDE_SECONDS]
-        at_once = sum(self.options.forceall or not stands for _, stands in slides) or len(slides)
-        for record, stands in chunks:
-            own, threads = [wanted[name] for name in record.results], 1
-            if fields and len(own) == 1 and record.seconds > SLIDE_SECONDS:
-                threads = max(cores // at_once, 1) if cores else _CLUSTER_THREADS
-            after, keys = self._after(step, own), [each.tissue.key for each in own]
-            name, cost = name_of(record.results, after), (max(map(megabytes, own)), record.seconds)
-            job = Job(step, place, name, name, stands, after, keys, *cost, threads, gpu)
-            self._add(job, {"settings": self.recipes.settings(step, place), "tissues": own}, record)
-            self._made_by |= dict.fromkeys(record.results, layout.record(step, place, name))
+        tiled = step in STORED and self.request.config.input == "fields"
+        slides = [j for j, _ in chunks if tiled and len(j.keys) == 1 and j.seconds > SLIDE_SECONDS]
+        at_once = sum(self.options.forceall or not job.stands for job in slides) or len(slides)
+        for job in slides:
+            job.threads = max(cores // at_once, 1) if cores else _CLUSTER_THREADS
+        for job, record in chunks:
+            job.gpu = gpu
+            self._add(job, self.recipes.settings(step, place), record)
+            self._made_by |= dict.fromkeys(record.results, layout.record(step, place, job.part))
 
     def _leave_housekeeping(self) -> None:
         recipes, places = self.recipes, list(self.recipes.tissues)
@@ -168,10 +149,8 @@ class Planner:
         forget_messages(self.results)
         if request.model and request.model_path:  # now, since it may lie where a job will write
             archived = self.results / layout.ARCHIVE / f"{request.model.id}.npz"
-            content = request.model_path.read_bytes()
-            if not archived.exists() or archived.read_bytes() != content:
-                write_bytes(archived, content)
-        for step in _CHUNKED:
+            write_if_changed(archived, request.model_path.read_bytes())
+        for step in _READS:
             for place, tissues in recipes.tissues.items():
                 remove((self.results / layout.job(step, place)).parent)
                 if step == "outlines":
@@ -179,11 +158,13 @@ class Planner:
                     keys = {key for job in pages if not job.stands for key in job.keys}
                     tissues = [each for each in tissues if each.tissue.key in keys]
                 self._add_chunks(step, place, tissues)
-        for place, planned in recipes.tissues.items():
-            own = [each.tissue for each in planned]
-            write_input_files(self.results, place, own, recipes.inputs.found)
+        for place, tissues in recipes.tissues.items():
+            found = InputFiles(self.results.resolve(), {each.tissue.key: each for each in tissues})
+            file = self.results / layout.SOURCES.format(place=place)
+            write_if_changed(file, quick_json(found).encode())
         if recipes.cohort:
-            self._describe(layout.job("cohort"), Description(self._run, recipes.cohort))
+            cohort = Description(self._run, recipes.cohort)
+            write_text(self.results / layout.job("cohort"), quick_json(cohort))
         for each in recipes.whole:
             where, record = (each.step, each.place, each.part), Record([each.name])
             stands = Record.read(self.results / layout.record(*where)) == record

@@ -14,7 +14,7 @@ from histoclips.cohort.groups import refuse_absent_subgroups, settle_groups, unu
 from histoclips.cohort.labels import match_labels, settle_labels
 from histoclips.cohort.severity import check_severity, positive_of
 from histoclips.cohort.tissues import Cohort, Source, fold
-from histoclips.crashes import supervised
+from histoclips.crashes import answer_of
 from histoclips.errors import InputError, MachineError, Problems, listing
 from histoclips.evaluation.splits import Member, make_splits
 from histoclips.features.encoders.weights import Weights
@@ -100,7 +100,7 @@ def _openslide_reads(path: Path) -> bool:
     """It reads some CZI files, which then need no extra."""
     from histoclips.formats.images.zeiss import needs_no_extra
 
-    return path.suffix.lower() == ".czi" and supervised(lambda: int(not needs_no_extra(path))) == 0
+    return path.suffix.lower() == ".czi" and bool(answer_of(lambda: needs_no_extra(path)))
 
 
 def _read_batch(request: Request, origin: Path | list[Path]) -> Cohort:
