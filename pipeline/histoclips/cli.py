@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that --help is quick."""
 
+import gc
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -37,6 +38,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+# With Python's 700, a fifth of the start-up goes into searching the libraries for garbage.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _PASS_ON = {"allow_extra_args": True, "ignore_unknown_options": True}
 
 
@@ -263,5 +266,6 @@ app.command()(pdf)
 
 
 def main() -> None:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     sys.exit(explained(app))

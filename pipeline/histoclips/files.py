@@ -16,6 +16,7 @@ from typing import IO, Any, TypeVar
 
 T = TypeVar("T")
 PARTIAL_SUFFIX = ".partial"
+_PLAIN = (str, int)
 _FORMULA = re.compile(r"'*[=+\-@\t\r].", re.DOTALL)
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 
@@ -58,10 +59,12 @@ def remove(path: Path) -> None:
 
 def plain(value: Any) -> Any:
     """The value in JSON's types, with null for NaN."""
-    if value is None or isinstance(value, str | int):  # by far the commonest, and quick to tell
+    if value is None or isinstance(value, _PLAIN):  # by far the commonest, and quick to tell
         return value
+    if type(value) is float:
+        return value if math.isfinite(value) else None
     if hasattr(value, "tolist"):
-        value = value.tolist()
+        return plain(value.tolist())
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -72,8 +75,6 @@ def plain(value: Any) -> Any:
         return {each.name: plain(getattr(value, each.name)) for each in fields(value)}
     if hasattr(value, "model_dump"):
         return plain(value.model_dump())
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
     return str(value) if isinstance(value, Path) else value
 
 

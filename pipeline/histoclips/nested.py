@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 Arrays = dict[str, np.ndarray]
+_CONTAINERS = (list, dict)
 
 
 def field_names(kind: Any) -> list[str]:
@@ -46,13 +47,18 @@ def decoded(content: Any, arrays: Arrays, parts: Mapping[str, Callable[..., Any]
     made: dict[str, Any] = {}
 
     def decode(value: Any, path: str) -> Any:
-        if isinstance(value, list):
-            return [decode(item, f"{path}.{k}") for k, item in enumerate(value)]
-        if not isinstance(value, dict):
-            return value
-        if "array" in value or "same" in value:
+        """Of a list or a dict. Most values are neither, and are not worth a call."""
+        if type(value) is list:
+            return [
+                decode(item, f"{path}.{k}") if type(item) in _CONTAINERS else item
+                for k, item in enumerate(value)
+            ]
+        if "items" not in value:
             return arrays[value["array"]] if "array" in value else made[value["same"]]
-        items = {key: decode(item, f"{path}.{key}") for key, item in value["items"].items()}
+        items = {
+            key: decode(item, f"{path}.{key}") if type(item) in _CONTAINERS else item
+            for key, item in value["items"].items()
+        }
         made[path] = parts[value["part"]](**items) if "part" in value else items
         return made[path]
 
