@@ -15,6 +15,8 @@ from histoclips.report.html import PALETTE
 from histoclips.report.pictures import diverging
 
 _INK = "#26323f"
+_RIGHT, _TOP = 0.15, 0.28  # inches; the top has room for a title
+_SMALL = 3.3, 3.2, 0.62, 0.5
 
 matplotlib.rcParams.update(
     {
@@ -36,6 +38,13 @@ def new_figure(
     return figure, list(figure.subplots(rows, columns, squeeze=False).ravel())
 
 
+def _framed(width: float, height: float, left: float, bottom: float) -> tuple[Figure, Axes]:
+    """With margins in inches. Where the labels are known, that saves laying the figure out."""
+    figure = Figure((width, height))
+    across, up = 1 - (left + _RIGHT) / width, 1 - (bottom + _TOP) / height
+    return figure, figure.add_axes((left / width, bottom / height, across, up))
+
+
 def rendered(figure: Figure, kind: str = "svg") -> bytes:
     stream = io.BytesIO()
     with warnings.catch_warnings(action="ignore"):  # a glyph that the font lacks
@@ -46,7 +55,7 @@ def rendered(figure: Figure, kind: str = "svg") -> bytes:
 
 
 def _unit_square(xlabel: str, ylabel: str) -> tuple[Figure, Axes]:
-    figure, (axes,) = new_figure(3.3, 3.1)
+    figure, axes = _framed(*_SMALL)
     axes.plot([0, 1], [0, 1], ":", color="grey")
     axes.set(xlabel=xlabel, ylabel=ylabel, xlim=(-0.04, 1.04), ylim=(-0.04, 1.04))
     return figure, axes
@@ -72,7 +81,7 @@ def calibration_figure(bins: list[dict[str, float]]) -> Figure:
 
 
 def size_figure(points: list[dict[str, float]]) -> Figure:
-    figure, (axes,) = new_figure(3.3, 3.1)
+    figure, axes = _framed(*_SMALL)
     sizes = [point["nuclei"] for point in points]
     axes.plot(np.log(sizes), [point["accuracy"] for point in points], "o-", color=_INK)
     axes.set_xticks(np.log(sizes), [f"{size:.0f}" for size in sizes], fontsize=8)
@@ -85,14 +94,15 @@ def coefficient_figure(names: list[str], weights: np.ndarray) -> Figure:
     load = np.abs(weights).sum(axis=0) + np.abs(weights[1:]).sum(axis=1)
     shown = np.sort(np.argsort(-load, kind="stable")[:50])
     matrix, labels = weights[np.ix_(np.append(0, shown + 1), shown)], [names[j][:30] for j in shown]
-    figure, (axes,) = new_figure(7.2, 6.6)
+    margin = 0.3 + 0.055 * max(map(len, [*labels, "(mean)"]))
+    figure, axes = _framed(7.4, 6.6, margin, margin)
     limit = np.abs(matrix).max() or 1
     colours = ListedColormap(diverging(np.linspace(-1, 1, 101)) / 255)
     image = axes.imshow(matrix, cmap=colours, vmin=-limit, vmax=limit, interpolation="nearest")
     axes.set_xticks(range(len(labels)), labels, rotation=90, fontsize=6.5)
     axes.set_yticks(range(len(labels) + 1), ["(mean)", *labels], fontsize=6.5)
     axes.axhline(0.5, color="grey", linewidth=0.5)
-    figure.colorbar(image, shrink=0.5, label="Weight")
+    figure.colorbar(image, shrink=0.5, fraction=0.12, pad=0.03, label="Weight")
     return figure
 
 

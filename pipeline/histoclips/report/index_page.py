@@ -54,17 +54,22 @@ def _charts(result: CohortResult) -> dict[str, str]:
     ):
         if performance.get(name):
             drawn[name] = draw(performance[name])
-    if coefficients := result.coefficients:
-        drawn["coefficients"] = figures.coefficient_figure(coefficients.names, coefficients.weights)
     return {name: data_uri(figures.rendered(figure), "svg+xml") for name, figure in drawn.items()}
 
 
-def index_page(result: CohortResult, tissues: Tissues, paper_figure: bytes | None) -> str:
+def index_page(
+    result: CohortResult,
+    tissues: Tissues,
+    paper_figure: bytes | None,
+    coefficient_figure: bytes | None,
+) -> str:
     many_patients = len(result.patients) >= _FEWEST_PLOTTED
     plotted = result.performance and (many_patients or result.batch is None)
     charts = _charts(result) if plotted else {}
     if paper_figure:
         charts["paper"] = data_uri(paper_figure, "png")
+    if coefficient_figure:
+        charts["coefficients"] = data_uri(coefficient_figure, "svg+xml")
     failed = [tissue for tissue in failed_tissues(tissues) if tissue.failure_picture]
     return render(
         "index.html",

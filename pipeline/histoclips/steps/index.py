@@ -28,17 +28,17 @@ from histoclips.study.card_page import write_card
 
 def _write_figures(
     reports: Path, result: CohortResult, tissues: list[TissueResult], model: FrozenModel
-) -> None:
-    """A labelled batch's evaluation, or the training cohort's one figure that needs the model."""
+) -> bytes | None:
+    """A labelled batch's evaluation, or the training cohort's coefficients, which it returns."""
     from histoclips.report.validation import evaluated_batch
     from histoclips.study.evaluation_folder import write_coefficients, write_evaluation
 
     assert result.performance is not None
     if result.coefficients:  # not under evaluation/, which the next model's fit would archive
-        write_coefficients(reports, result.coefficients, result.synthetic)
-    else:
-        evaluated = evaluated_batch(tissues, model)
-        write_evaluation(reports.with_name("evaluation"), evaluated, result.performance)
+        return write_coefficients(reports, result.coefficients, result.synthetic)
+    evaluated = evaluated_batch(tissues, model)
+    write_evaluation(reports.with_name("evaluation"), evaluated, result.performance)
+    return None
 
 
 def run(
@@ -66,14 +66,12 @@ def run(
         if advice := figures["label_advice"]:
             result.warnings.append(" ".join(advice))
     refuse_if_strict(job.strict, result.skipped, result.not_evaluable)
-    html = index_page(result, tissues, paper_figure.read_bytes() if paper_figure else None)
-    workspace.confirm_run()
+    drawn = _write_figures(page.parent, result, tissues, frozen) if result.performance else None
+    html = index_page(result, tissues, paper_figure.read_bytes() if paper_figure else None, drawn)
     write_text(page, html)
     write_card(page.parent, frozen)
     for name, text in patient_pages(result, tissues).items():
         write_text(page.parent / "patients" / name, text)
-    if result.performance:
-        _write_figures(page.parent, result, tissues, frozen)
     write_text(data, to_json(result.figures()))
     write_text(words, closing_words(result))
     write_csv(pieces, PIECE_COLUMNS, piece_rows(tissues))

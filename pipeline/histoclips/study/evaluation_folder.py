@@ -48,23 +48,26 @@ def write_evaluation(folder: Path, evaluated: Evaluated, figures: Figures) -> No
 
 def write_figure(
     folder: Path, name: str, figure: Figure, data: list[Figures], synthetic: bool
-) -> None:
-    """Under figures/, as SVG and with the numbers that it draws."""
+) -> bytes:
+    """Under figures/, as SVG and with the numbers that it draws. Returns the SVG."""
     if synthetic:
         figure.suptitle("Synthetic data", fontsize=9)
-    write_bytes(folder / f"figures/{name}.svg", charts.rendered(figure))
+    write_bytes(folder / f"figures/{name}.svg", drawn := charts.rendered(figure))
     write_csv(folder / f"figures/{name}.csv", list(data[0]), data)
+    return drawn
 
 
-def write_coefficients(folder: Path, coefficients: Coefficients, synthetic: bool) -> None:
+def write_coefficients(folder: Path, coefficients: Coefficients, synthetic: bool) -> bytes | None:
+    """Returns the figure, if there is a term to draw."""
     names, weights = coefficients.names, coefficients.weights
     terms = [
         {"row": ["(mean)", *names][row], "column": names[column], "weight": weights[row, column]}
         for row, column in np.argwhere(weights)
     ]
-    if terms:
-        figure = charts.coefficient_figure(names, weights)
-        write_figure(folder, "coefficients", figure, terms, synthetic)
+    if not terms:
+        return None
+    figure = charts.coefficient_figure(names, weights)
+    return write_figure(folder, "coefficients", figure, terms, synthetic)
 
 
 def _estimate(row: Figures, key: str) -> Figures:
