@@ -28,10 +28,6 @@ class Taps:
         """
         centres = ((np.arange(first, stop) + 0.5) * step)[:, None]
         index, weight = _by_area(centres, step) if step >= 1 else _cubic(centres)
-        return cls.within(index, weight, length)
-
-    @classmethod
-    def within(cls, index: np.ndarray, weight: np.ndarray, length: int) -> "Taps":
         index = index.clip(0, length - 1)  # beyond the edge, its last pixel goes on
         start = int(index.min())
         return cls(start, int(index.max()) + 1, index - start, weight.astype(np.float32))
@@ -96,13 +92,35 @@ def resampled(pixels: np.ndarray, down: Taps, across: Taps) -> np.ndarray:
     return out
 
 
+@kernel
+def _smoothed(source: np.ndarray, weights: np.ndarray, channels: int, out: np.ndarray) -> None:
+    """The same weights down and across, so that rows are added whole. Edge pixels go on."""
+    reach, width = len(weights) // 2, source.shape[1]
+    rim = reach * channels
+    line, total = np.empty(width + 2 * rim, np.float32), np.empty(width, np.float32)
+    for row in range(len(out)):
+        inner = line[rim:]
+        inner[:] = 0
+        for tap, weight in enumerate(weights):
+            values = source[min(max(row + tap - reach, 0), len(out) - 1)]
+            for k in range(width):
+                inner[k] += weight * np.float32(values[k])
+        for k in range(rim):
+            line[k], inner[width + k] = inner[k % channels], inner[width - channels + k % channels]
+        total[:] = 0.5
+        for tap, weight in enumerate(weights):
+            shifted = line[tap * channels :]
+            for k in range(width):
+                total[k] += weight * shifted[k]
+        target = out[row]
+        for k in range(width):
+            target[k] = np.int32(total[k])
+
+
 def softened(pixels: np.ndarray, reach: float) -> np.ndarray:
     """Each pixel as a mean of its neighbours, whose weights fall to zero at `reach`."""
-    offsets = np.arange(1 - math.ceil(reach), math.ceil(reach))
-    tent = reach - np.abs(offsets)
-
-    def taps(length: int) -> Taps:
-        index = np.arange(length)[:, None] + offsets
-        return Taps.within(index, np.tile(tent / tent.sum(), (length, 1)), length)
-
-    return resampled(pixels, taps(pixels.shape[0]), taps(pixels.shape[1]))
+    tent = reach - np.abs(np.arange(1 - math.ceil(reach), math.ceil(reach)))
+    weights, out = (tent / tent.sum()).astype(np.float32), np.empty(pixels.shape, pixels.dtype)
+    rows = np.ascontiguousarray(pixels).reshape(len(pixels), -1)
+    _smoothed(rows, weights, math.prod(pixels.shape[2:]), out.reshape(len(out), -1))
+    return out

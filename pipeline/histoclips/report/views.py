@@ -93,11 +93,13 @@ def score_map(points: np.ndarray, scores: np.ndarray, view: View, legend: Legend
     shape = max(1, round(view.height / step)), max(1, round(view.width / step))
     rows, columns = np.indices(shape) + 0.5
     centres = np.stack([columns * view.width / shape[1], rows * view.height / shape[0]], axis=-1)
-    distances, nearest = KDTree(points).query(centres, range(1, min(len(points), 4) + 1))
-    values = np.average(scores[nearest], axis=2, weights=1 / (distances + step) ** 2) / legend.limit
-    reach = max(_MAP_REACH * view.diameter, 1.5 * step)
+    tree, reach = KDTree(points, balanced_tree=False), max(_MAP_REACH * view.diameter, 1.5 * step)
+    gaps = tree.query(centres, distance_upper_bound=reach)[0]  # most of a slide is farther off
+    distances, nearest = tree.query(centres[gaps < reach], range(1, min(len(points), 4) + 1))
+    values, weights = np.zeros(shape), 1 / (distances + step) ** 2
+    values[gaps < reach] = (scores[nearest] * weights).sum(1) / weights.sum(1) / legend.limit
     # The colour never quite saturates, so that a clear-cut tissue still shows where it is clearest.
-    opacity = np.tanh(np.abs(values)) * (2 - 2 * distances[..., 0] / reach).clip(0, 1)
+    opacity = np.tanh(np.abs(values)) * (2 - 2 * gaps / reach).clip(0, 1)
     rgba = np.dstack(
         [pictures.diverging(np.sign(values), legend.colours), (opacity * 15).round() * 17]
     )

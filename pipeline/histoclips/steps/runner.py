@@ -174,10 +174,13 @@ def preload(argv: list[str]) -> None:
     """For a warm start: loads the job's libraries as the job itself would have."""
     from threadpoolctl import threadpool_limits
 
-    os.environ["HISTOCLIPS_WORK"] = str(_parse(argv).results.absolute() / "work")
+    given = _parse(argv)
+    os.environ["HISTOCLIPS_WORK"] = str(given.results.absolute() / "work")
     hold_threads(1)
     threadpool_limits(1)  # those that were loaded before
-    import_module(f"histoclips.steps.{argv[0]}")
+    import_module(f"histoclips.steps.{given.step}")
+    if given.input.get("scale"):  # images, for which several steps load Numba when they need it
+        import_module("histoclips.features.from_images")
 
 
 def main(argv: list[str]) -> int:
