@@ -9,6 +9,8 @@ from scipy import ndimage
 from skimage.draw import ellipse
 
 HAEMATOXYLIN, EOSIN = np.array([0.65, 0.70, 0.29]), np.array([0.07, 0.99, 0.11])
+# For images: with their many features, tuning CLIPS is most of a small run.
+QUICK = {"classifier": "tissue_clips", "evaluation": {"methods": []}}
 
 
 def field(seed=0, shape=(256, 320), spread=0.1, radius=10.0):
@@ -55,7 +57,7 @@ def write_cohort(folder, names=None, **settings):
         write_field(folder / "images" / str(index) / "a.png", index, label)
         rows.append({"tissue": name, "path": f"images/{index}", "label": label, "patient": name})
     write_sheet(folder / "samples.csv", rows)
-    return write_config(folder, **settings)
+    return write_config(folder, **QUICK | settings)
 
 
 def write_table(path, seed, label="benign", nuclei=60):

@@ -96,7 +96,7 @@ def test_both_solvers_tune_to_the_same_rule():
 @pytest.mark.parametrize(
     "model", [hc.CLIPS(), hc.CLIPS(sample_splitting=True), hc.TissueCLIPS(), hc.CalibratedCLIPS()]
 )
-@pytest.mark.parametrize("p", [5, 70])
+@pytest.mark.parametrize("p", [5, pytest.param(70, marks=pytest.mark.slow)])
 def test_swapping_the_classes_negates_the_score(model, p):
     (sets, y), (new, _) = draw(2, (6, 9), (5, 12), p), draw(3, p=p)
     scores = [clone(model).fit(sets, y == label).decision_function(new) for label in "ab"]

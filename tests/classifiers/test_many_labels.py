@@ -29,6 +29,7 @@ def draw(seed, counts, size=10):
 
 
 @pytest.mark.parametrize("count", [3, 5])
+@pytest.mark.slow
 def test_the_error_approaches_the_bayes_rules(count):
     test, y = draw(0, [300] * count)
     likelihoods = [

@@ -161,6 +161,7 @@ def test_intervals_are_exact_and_count_only_the_groups_that_got_a_call():
 @pytest.mark.parametrize(
     ("patients", "rare_share", "gap"), [(10, 0.2, 2), (20, 0.1, 1), (50, 0.1, 3), (30, 0.5, 3)]
 )
+@pytest.mark.slow
 def test_intervals_cover_the_truth_with_few_correlated_patients(patients, rare_share, gap):
     rng, right, covered = np.random.default_rng(0), stats.norm.cdf(gap / 2), []
     truth = dict.fromkeys(("accuracy", "sensitivity", "specificity"), right)

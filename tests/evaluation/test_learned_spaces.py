@@ -1,6 +1,7 @@
 """Calibration must not flatter itself with tissues that the PCA has seen."""
 
 import numpy as np
+import pytest
 
 from histoclips import CalibratedCLIPS
 from histoclips.cohort.config import Config
@@ -32,5 +33,6 @@ def wrongly_ruled_out(seed):
     return np.mean(~model.candidates(new.sets)[np.arange(len(new.codes)), new.codes])
 
 
+@pytest.mark.slow
 def test_the_error_level_holds_for_principal_components():
     assert np.mean([wrongly_ruled_out(seed) for seed in range(10)]) < 0.12

@@ -85,6 +85,7 @@ def spoil(rng, image, how):
 
 
 @pytest.mark.parametrize("name", sorted(set(WRITERS) - {"deep.j2k", "shards.zarr"}))
+@pytest.mark.slow
 def test_a_spoiled_file_changes_no_nucleus_or_withholds_the_mild_call(tmp_path, name):
     (whole := tmp_path / "whole/t").mkdir(parents=True)
     Image.fromarray(field(700, (128, 192), spread=0.08)[0]).save(whole / "0.png")

@@ -29,11 +29,13 @@ for path in sorted(Path(sys.argv[1]).iterdir()):
 
 
 @pytest.mark.parametrize("parser", PARSERS)
+@pytest.mark.slow
 def test_damaged_files_give_a_result_or_a_clear_error(tmp_path, parser):
     for seed in range(300):
         fuzz_once(parser, seed, tmp_path)
 
 
+@pytest.mark.slow
 def test_past_the_limits_the_refusal_is_quick_and_clear(tmp_path):
     expected = {
         "deep.geojson": "nested more than",

@@ -42,13 +42,18 @@ def test_version_1_models_give_the_results_they_gave_when_written(name):
     assert found.probability == pytest.approx(expected["probability"])
 
 
+@pytest.mark.parametrize("with_pages", [False, pytest.param(True, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("version", "name"), MODELS)
-def test_stored_models_give_the_same_results_from_images(version, name, tmp_path):
+def test_stored_models_give_the_same_results_from_images(version, name, with_pages, tmp_path):
     sheet = write_batch(tmp_path / "new", MODELS[version, name])
-    histoclips(
-        "classify", FIXTURES / f"model_v{version}_{name}.npz", sheet, "--out", tmp_path / "out"
+    model = FIXTURES / f"model_v{version}_{name}.npz"
+    if with_pages:
+        histoclips("classify", model, sheet, "--out", tmp_path / "out")
+    table = (
+        read_csv(tmp_path / "out/predictions.csv")
+        if with_pages
+        else load_model(model).predict(sheet)
     )
-    table = read_csv(tmp_path / "out/predictions.csv")
     expected = json.loads((FIXTURES / f"model_v{version}_images.json").read_text())[name]
     assert table["call"].tolist() == expected.pop("call")
     for column, values in expected.items():

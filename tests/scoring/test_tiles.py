@@ -48,6 +48,7 @@ def without_tiles(labelled):
     return labelled
 
 
+@pytest.mark.slow
 def test_two_weak_sources_are_better_than_either(make):
     training, test = cohort(make, 80, 0.35, 0.35), cohort(make, 200, 0.35, 0.35)
     fused = trained(training)

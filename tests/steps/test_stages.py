@@ -50,7 +50,7 @@ def of_page(path, numbers):
 
 def stage_outputs(folder):
     """In the order of the stages."""
-    histoclips("run", write_cohort(folder, classifier="tissue_clips"))
+    histoclips("run", write_cohort(folder, evaluation={"methods": ["clips"]}))
     results = folder / "results"
     scale = json.loads((results / "work/scale.json").read_text())
     files = TissueFiles.find(results, "t1")

@@ -77,6 +77,7 @@ def test_an_importing_workflow_is_neither_patched_nor_ended(tmp_path):
     assert "WorkflowError" in said and "samples.csv" in said
 
 
+@pytest.mark.slow
 def test_a_job_name_that_slurms_executor_refuses_is_explained(tmp_path):
     flags = ("--profile", "slurm", "--retries", 0, "--slurm-no-account")
     name = ("--default-resources", "slurm_extra=\"'--job-name=mine'\"")

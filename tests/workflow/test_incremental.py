@@ -6,12 +6,13 @@ import shutil
 
 import pytest
 from running import histoclips, read_csv, with_path, work_done_by
-from synthetic import write_cohort, write_config, write_field
+from synthetic import QUICK, write_cohort, write_config, write_field
 
 from histoclips.bundle import PACKAGE, ROOT
 from histoclips.stages import STAGE_VERSIONS
 
 BATCHES = {"Week1": "incoming"}
+SETTINGS = QUICK | {"representation": "morphometry"}
 TISSUES = ("touched", "added", "edited", "replaced", "removed")
 INDEX = "index"
 LEARNING = {"split", "evaluate", "score", "fit", "classify", "report", "index"}
@@ -20,7 +21,7 @@ LEARNING = {"split", "evaluate", "score", "fit", "classify", "report", "index"}
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
     folder = tmp_path_factory.mktemp("incremental")
-    histoclips("run", write_cohort(folder))
+    histoclips("run", write_cohort(folder, **SETTINGS))
     for seed, name in enumerate(TISSUES, 50):
         write_field(folder / "incoming" / name / "a.bmp", seed)
     write_field(folder / "incoming/removed/b.bmp", 59)
@@ -40,7 +41,7 @@ def steps(jobs):
 
 
 def test_a_new_batch_never_refits(project):
-    write_config(project, batches=BATCHES)
+    write_config(project, batches=BATCHES, **SETTINGS)
     assert rerun(project) == tissue_jobs(*TISSUES) | {INDEX}
 
 
@@ -108,7 +109,7 @@ def test_the_models_of_the_folds_are_declared(project):
 
 
 def test_a_classifier_setting_never_segments_again(project):
-    write_config(project, batches=BATCHES, classifier="tissue_clips", seed=1)
+    write_config(project, batches=BATCHES, **SETTINGS | {"classifier": "clips", "seed": 1})
     first = work_done_by(project / "results", "run", project / "config.yaml", "evaluation")
     assert not list((project / "results/reports/tissues").iterdir())  # they are the old model's
     assert steps(first | rerun(project)) == LEARNING

@@ -27,7 +27,7 @@ def set_aside(results):
 
 
 def test_a_rerun_keeps_what_users_added_or_edited(tmp_path):
-    config = write_cohort(tmp_path, [f"t{k}" for k in range(10)], evaluation={"methods": []})
+    config = write_cohort(tmp_path, [f"t{k}" for k in range(10)])
     results, sheet = tmp_path / "results", tmp_path / "samples.csv"
     histoclips("run", config)
     for name in THEIRS:
@@ -71,7 +71,7 @@ def test_every_output_that_snakemake_removes_is_guarded():
 
 
 def test_the_third_releases_results_are_kept_and_others_files_stay(tmp_path):
-    config, results = write_cohort(tmp_path, evaluation={"methods": []}), tmp_path / "results"
+    config, results = write_cohort(tmp_path), tmp_path / "results"
     recorded = ("predictions.csv", "reports/tissues/gone.html", "work/calls/gone.npz")
     for name in (*recorded, "reports/tissues/signed.pdf"):
         write_text(results / name, "earlier")

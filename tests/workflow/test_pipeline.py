@@ -45,9 +45,7 @@ def results(tmp_path_factory):
         "dwd",
         "nucleus_count",
     ]
-    config = write_cohort(
-        folder, NAMES, classifier="auto", evaluation={"folds": 3, "methods": methods}
-    )
+    config = write_cohort(folder, NAMES, evaluation={"folds": 3, "methods": methods})
     said = histoclips("run", config, "--cores", 2)
     assert "input: auto chose 'fields'" in said
     assert said.splitlines()[-1] == f"Report: {folder}/results/reports/index.html"

@@ -43,6 +43,7 @@ def exit_code(process):
     return process.exitcode
 
 
+@pytest.mark.slow
 def test_kills_change_nothing(tmp_path, undisturbed):
     config, rng = write_table_cohort(tmp_path, 12), random.Random(0)
     for jobs in (1, 1, 2, 3, 4, 5, 6):
