@@ -70,3 +70,12 @@ def test_a_torn_biopsy_is_one_piece_and_crumbs_come_last():
         (500, False),
         (25, True),
     ]
+
+
+def test_many_middling_fragments_do_not_make_pieces_of_specks():
+    tissue = np.zeros((900, 1300), bool)
+    tissue[100:200, 100:1000] = True
+    for top in (300, 450, 600, 750):
+        tissue[top : top + 50, 100:700] = True
+    tissue[500:545, 1100:1145] = True
+    assert [piece.crumb for piece in pieces_of(tissue)] == [False] * 5 + [True]

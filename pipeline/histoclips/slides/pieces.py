@@ -14,7 +14,7 @@ from histoclips.slides.microarray import grid_places
 # In nuclear diameters. A narrower gap is a cleft or a tear, and a smaller island a speck.
 _NARROWEST_GAP, _SMALLEST_AREA = 4, 60
 _WIDEST_TEAR = 1 / 30  # of the side of a square as large as the typical piece
-# A pathologist does not count what is this small: against the typical piece, and in squared
+# A pathologist does not count what is this small: against the largest piece, and in squared
 # diameters (a quarter of a square millimetre).
 _CRUMB_FRACTION, _LARGEST_CRUMB = 0.04, 9000
 _CELLS_PER_DIAMETER = 1
@@ -139,8 +139,7 @@ class PieceMap:
         return self._renumbered(numbers[1:])
 
     def _crumbs(self, areas: np.ndarray) -> np.ndarray:
-        typical = weighted_median(areas, areas)
-        return areas < min(_CRUMB_FRACTION * typical, _LARGEST_CRUMB * self.diameter**2)
+        return areas < min(_CRUMB_FRACTION * areas.max(), _LARGEST_CRUMB * self.diameter**2)
 
     def numbered(self, cores: list[Shape]) -> tuple["PieceMap", list[Piece]]:
         """In reading order, with fragments joined and crumbs last. `cores` are named ones."""
