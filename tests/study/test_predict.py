@@ -51,6 +51,7 @@ def test_a_tissue_of_an_organ_that_the_model_has_not_seen_gets_no_call(tables):
     write_sheet(tables / "organs.csv", rows)
     table = load_model(tables / "results/model/model.npz").predict(tables / "organs.csv")
     assert table["flags"].fillna("").str.contains("other_organ").tolist() == [False, False, True]
+    assert table["flags"].fillna("").str.contains("organ_unknown").tolist() == [False, True, False]
     assert (table["reason"] == "flagged").tolist() == [False, False, True]
 
 

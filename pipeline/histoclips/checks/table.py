@@ -66,6 +66,9 @@ class Check(_Entry, Enum):
     OTHER_ORGAN = "other_organ", TISSUE, NO_CALL, (
         "Its organ is {own}, and the model was trained on {usual}. Train or adapt on this organ. "
         "If it is one of those, give it that name in the sheet.")
+    ORGAN_UNKNOWN = "organ_unknown", TISSUE, NOTE, (
+        "No organ is given, and the model knows only {usual}. Normal tissue of any other can look "
+        "like a tumour to it. Name the organ in the sheet's 'organ' column.")
 
     # The images, against the training images
     OTHER_IMAGE_KIND = "other_image_kind", IMAGE, NO_CALL, (

@@ -153,6 +153,7 @@ def predict(
         found = [_result(model, each, store, recipes.reporting[""]) for each in recipes.tissues[""]]
     for result in found:  # the table has only the flags' codes, and there is no page to ask
         unread = result.call == NOT_EVALUABLE
-        for flag in (f for f in result.flags if unread or f.code.startswith("skipped:")):
-            warnings.warn(f"Tissue '{result.tissue}': {flag.message}", stacklevel=3)
+        for flag in result.flags:
+            if (unread and flag.withholds_call) or flag.code.startswith("skipped:"):
+                warnings.warn(f"Tissue '{result.tissue}': {flag.message}", stacklevel=3)
     return pd.DataFrame(plain(prediction_rows(found, model)))

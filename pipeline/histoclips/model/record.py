@@ -67,9 +67,10 @@ class TrainingRecord:
 
     def organ_flags(self, tissue: Tissue) -> list[Flag]:
         """Normal tissue of one organ can look like another's tumour, and so raise no other flag."""
-        if not self.organs or (own := _organ_of(tissue)) in ("", *self.organs):
+        if not self.organs or (own := _organ_of(tissue)) in self.organs:
             return []
-        return [Check.OTHER_ORGAN.flag(own=own, usual=", ".join(self.organs))]
+        check = Check.OTHER_ORGAN if own else Check.ORGAN_UNKNOWN
+        return [check.flag(own=own, usual=", ".join(self.organs))]
 
     def overlap_flags(self, tissue: Tissue, measured: Measured) -> list[Flag]:
         hashes = set(self.hashes)
