@@ -71,7 +71,7 @@ def _imaged(rng: np.random.Generator, patch: np.ndarray, shrink: float, span: fl
     patch = np.atleast_3d(patch)
     if rng.random() < 0.5:
         patch = patch + rng.uniform(0, 0.03) * span * rng.standard_normal(patch.shape, np.float32)
-    if rng.random() < 0.3 * span + 0.05:  # a dim image would lose all its colour
+    if rng.random() < 0.45 * span + 0.05:  # a dim image would lose all its colour
         patch = _jpeg(rng, patch)
     return cv2.resize(patch.clip(0, 1).astype(np.float32), (size, size)).reshape(shape)
 

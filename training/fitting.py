@@ -16,10 +16,11 @@ from histoclips.slides.contrast import PLANES
 
 Example = tuple[np.ndarray, ...]
 Draw = Callable[[np.random.Generator], Example]
-# At five times this rate the networks lose more of what they knew than an hour gives back.
-_RATE, _WARM_UP, _COOL_DOWN = 4e-4, 50, 0.9  # the last is a fraction of the steps
+_WARM_UP, _COOL_DOWN = 200, 0.85  # steps; and a fraction of all the steps
 _MOMENTUM, _DECAY = 0.95, 0.05
 _CHECKPOINT_STEPS, _CALIBRATION_PATCHES = 250, 64
+# Twice as fast where the processor has it, and far slower where it is emulated.
+_BFLOAT16 = torch.ops.mkldnn._is_mkldnn_bf16_supported() and torch.cpu._is_avx512_bf16_supported()
 
 
 def parse_arguments(description: str | None, steps: int) -> argparse.Namespace:
@@ -54,10 +55,10 @@ def export(network: nn.Module, path: Path) -> None:
 
 
 class _Muon(torch.optim.Optimizer):
-    """Jordan et al.'s Muon. torch's own works in bfloat16, which most processors only emulate."""
+    """Jordan et al.'s Muon. torch's own takes only matrices, and always works in bfloat16."""
 
     def __init__(self, kernels: list[nn.Parameter]) -> None:
-        super().__init__(kernels, {"lr": _RATE})
+        super().__init__(kernels, {"lr": 0})
 
     @torch.no_grad()
     def step(self) -> None:
@@ -66,7 +67,7 @@ class _Muon(torch.optim.Optimizer):
             mean = self.state[kernel].setdefault("mean", torch.zeros_like(kernel))
             mean.lerp_(kernel.grad, 1 - _MOMENTUM)
             way = kernel.grad.lerp(mean, _MOMENTUM).flatten(1)
-            way = way / (way.norm() + 1e-7)
+            way = (way / (way.norm() + 1e-7)).to(torch.bfloat16 if _BFLOAT16 else torch.float32)
             for _ in range(5):  # Newton-Schulz steps towards the nearest orthogonal matrix
                 gram = way @ way.T
                 way = 3.4445 * way + (2.0315 * gram @ gram - 4.775 * gram) @ way
@@ -93,6 +94,7 @@ def fit(
     draw: Draw,
     loss_of: Callable[..., torch.Tensor],
     batch: int,
+    rate: float,
     arguments: argparse.Namespace,
 ) -> None:
     """The normalisations keep their statistics, which a small batch would only make noisy."""
@@ -106,9 +108,10 @@ def fit(
         for part, state in zip(parts, states, strict=True):
             part.load_state_dict(state)
 
-    @torch.compile
     def batch_loss(planes: torch.Tensor, *targets: torch.Tensor) -> torch.Tensor:
-        return loss_of(network(planes), *targets)
+        with torch.autocast("cpu", enabled=_BFLOAT16):
+            maps = network(planes)
+        return loss_of(maps.contiguous().float(), *targets)
 
     losses, started = [], time.time()
     for step in range(done + 1, arguments.steps + 1):
@@ -117,7 +120,7 @@ def fit(
         loss.backward()
         pace = min(step / _WARM_UP, 1, (1 - step / arguments.steps) / _COOL_DOWN + 0.01)
         for optimiser in optimisers:
-            optimiser.param_groups[0]["lr"] = _RATE * pace
+            optimiser.param_groups[0]["lr"] = rate * pace
             optimiser.step()
         losses.append(loss.item())
         if step % 100 == 0:

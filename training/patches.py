@@ -21,6 +21,7 @@ _REAL_GROUND = {"sound": 0.7, "spoiled": 0.3}
 # Chances, for a colour patch.
 _ENLARGED, _ELONGATED, _MIXED_SIZES, _REAL_PART, _HARD, _COARSE = 0.05, 0.12, 0.1, 0.05, 0.1, 0.12
 _BLEMISHED = 0.13
+_TYPICAL_RADIUS = 7  # pixels
 _LONG = 2.5  # times its width; such nuclei are few and thin, so each pixel counts for more
 
 
@@ -81,7 +82,9 @@ def cut(rng: np.random.Generator, scene: Scene, size: int, zoom: float) -> Patch
     square = np.ones((5, 5), np.uint8)
     highest, lowest = cv2.dilate(labels, square), cv2.erode(labels - np.uint16(1), square)
     between_nuclei = (highest > 0) & (lowest < highest - np.uint16(1))
-    weight = known * (1 + 0.15 * inside + 0.8 * _is_long(labels) + 2 * between_nuclei)
+    # Outlines are judged by nucleus and not by pixel, so a small one's pixels count for more.
+    small = inside * (_TYPICAL_RADIUS / (scene.radii[labels] * zoom) - 1).clip(0, 0.6)
+    weight = known * (1 + small + 0.8 * _is_long(labels) + 2 * between_nuclei)
     pull = weight * inside * OFFSET_UNIT / (scene.radii[labels] * zoom).clip(4, 12)
     targets = np.stack([inside, depth, np.zeros(shape), *offsets], dtype=np.float32)
     weights = np.stack([weight, weight, np.ones(shape), pull, known], dtype=np.float32)

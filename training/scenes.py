@@ -16,14 +16,14 @@ from histoclips.slides.scale import NUCLEUS_MICRONS
 
 # The fraction of patches from each pool. TNBC is small, but the only outlined set from a scanner.
 MIXTURE = {
-    "nuinsseg": 0.44,
+    "nuinsseg": 0.47,
     "tnbc": 0.15,
-    "glands": 0.06,
-    "pale": 0.04,
+    "glands": 0.07,
+    "pale": 0.03,
     "colour": 0.07,
-    "fluorescence": 0.10,
-    "sound": 0.11,
-    "spoiled": 0.03,
+    "fluorescence": 0.11,
+    "sound": 0.08,
+    "spoiled": 0.02,
 }
 _GLAND_FIELDS, _PALE_FIELDS = 100, 140
 _SAMPLE = 3000

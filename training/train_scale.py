@@ -12,6 +12,7 @@ from scenes import Pools
 from histoclips.nuclei.networks import WEIGHTS
 
 BATCH, PATCH, STEPS = 24, 128, 1800
+RATE = 4e-4  # at a higher one, so short a run loses more than it learns
 DIAMETERS = (3.5, 100.0)
 # More of the pale nuclei than the segmenter gets, since their nucleoli pass for small nuclei.
 MIXTURE = {
@@ -46,7 +47,7 @@ def main() -> None:
     pools = Pools.load(arguments.data, arguments.slides, np.random.default_rng(arguments.seed))
     draw = partial(scale_patch, pools=pools, size=PATCH)
     network = start_from(WEIGHTS / "scale-1.onnx", ScaleNet(), draw)
-    fit(network, draw, loss_of, BATCH, arguments)
+    fit(network, draw, loss_of, BATCH, RATE, arguments)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from torch.nn import functional
 
 from histoclips.nuclei.networks import WEIGHTS
 
-BATCH, PATCH, STEPS = 12, 128, 3600
+BATCH, PATCH, STEPS, RATE = 12, 128, 24_000, 1.2e-3
 
 
 def loss_of(maps: torch.Tensor, targets: torch.Tensor, weights: torch.Tensor) -> torch.Tensor:
@@ -35,7 +35,7 @@ def main() -> None:
     pools = Pools.load(arguments.data, arguments.slides, np.random.default_rng(arguments.seed))
     draw, network = partial(draw_patch, pools=pools, size=PATCH), NucleusNet()
     start_from(WEIGHTS / "unet-2.onnx", network, draw)
-    fit(network, draw, loss_of, BATCH, arguments)
+    fit(network, draw, loss_of, BATCH, RATE, arguments)
 
 
 if __name__ == "__main__":

@@ -4,13 +4,13 @@ tests/steps/test_stages.py fails when an output changes and its version does not
 """
 
 STAGE_VERSIONS = {
-    "survey": 3,
-    "segment": 3,
+    "survey": 4,
+    "segment": 4,
     "measure": 4,
     "encode": 2,
     "split": 1,
     "evaluate": 5,
-    "score": 4,
+    "score": 5,
     "fit": 5,
     "adopt": 1,
     "classify": 1,

@@ -17,7 +17,7 @@ from histoclips.nuclei import coding, networks
 from histoclips.nuclei.nucleus import Nucleus
 from histoclips.nuclei.segmenters import byte_unet, unet
 from histoclips.nuclei.segmenters.blocks import stained_blocks
-from histoclips.nuclei.segmenters.slide_unet import SlideUnet
+from histoclips.nuclei.segmenters.slide_unet import FirstSlideUnet, SlideUnet
 from histoclips.nuclei.tissue_segmenter import TissueSegmenter
 from histoclips.nuclei.tracing import outlines
 from histoclips.slides.lighting import Look
@@ -87,7 +87,8 @@ def test_integer_kernels_agree_with_floating_point(weights):
 
 
 @pytest.mark.parametrize(
-    ("kind", "checksum"), [(byte_unet.ByteUnet, 3424550639), (SlideUnet, 652350122)]
+    ("kind", "checksum"),
+    [(byte_unet.ByteUnet, 3424550639), (FirstSlideUnet, 652350122), (SlideUnet, 2423869120)],
 )
 def test_every_processor_gives_the_same_bytes(kind, checksum):
     y, x, plane = np.indices((96, 96, 4))
@@ -96,13 +97,13 @@ def test_every_processor_gives_the_same_bytes(kind, checksum):
     assert zlib.crc32(networks.run_graph(kind.weights, coded).tobytes()) == checksum
 
 
-def maps_of(discs, centres):
+def maps_of(discs, centres, log_odds=5):
     """A sure network's: each disc is deepest in its middle, and points to one of `centres`."""
     y, x = np.indices((32, 64))
     distances = np.array([np.hypot(y - 16, x - column) for column in discs])
     depth, to = 1 - distances.min(axis=0) / 9, np.take(centres, distances.argmin(axis=0))
     ways = (16 - y) / unet.OFFSET_UNIT, (to - x) / unet.OFFSET_UNIT
-    planes = np.array([np.sign(depth) * 5, 6 * depth - 3, np.full(y.shape, -5), *ways])
+    planes = np.array([np.sign(depth) * log_odds, 6 * depth - 3, np.full(y.shape, -5), *ways])
     coded = np.rint(planes * np.reshape(coding.MAP_STEPS, (5, 1, 1)) + coding.MAP_ZERO).clip(0, 255)
     return (
         coded.astype(np.uint8).reshape(5, 16, 2, 32, 2).transpose(1, 3, 0, 2, 4).reshape(16, 32, 20)
@@ -115,6 +116,14 @@ def test_parts_that_point_to_one_centre_are_one_nucleus(centres, count):
     assert byte_unet.labels_of(maps, shape, shape, 13, SlideUnet.decoding).max() == count
     cut = SlideUnet.decoding._replace(one_centre=0)
     assert byte_unet.labels_of(maps, shape, shape, 13, cut).max() == 2
+
+
+@pytest.mark.parametrize(("log_odds", "count"), [(0.3, 0), (2, 1)])
+def test_an_object_that_the_network_barely_favours_is_no_nucleus(log_odds, count):
+    maps, shape = maps_of((24,), (24,), log_odds), (32, 64)
+    assert byte_unet.labels_of(maps, shape, shape, 13, SlideUnet.decoding).max() == count
+    lenient = SlideUnet.decoding._replace(least_log_odds=0)
+    assert byte_unet.labels_of(maps, shape, shape, 13, lenient).max() == 1
 
 
 def test_blocks_hold_each_stained_cell_once():

@@ -30,7 +30,7 @@ def dark_fragment():
     return np.where(PATCH[..., None], light[..., None] * [72, 42, 92], RGB), nuclei & PATCH
 
 
-@pytest.mark.parametrize("segmenter", ["unet-3", "unet-4"])
+@pytest.mark.parametrize("segmenter", ["unet-3", "unet-5"])
 def test_dark_crowded_tissue_keeps_its_nuclei(tmp_path, segmenter):
     rgb, nuclei = dark_fragment()
     found = segment(tmp_path, rgb, segmenter)
@@ -48,7 +48,7 @@ def test_an_opaque_mass_is_a_failure_and_ink_is_not(tmp_path, segmenter):
     assert not segment(tmp_path, with_pen(RGB)[0], segmenter).failures
 
 
-@pytest.mark.parametrize("segmenter", ["unet-3", "unet-4"])
+@pytest.mark.parametrize("segmenter", ["unet-3", "unet-5"])
 def test_red_cells_are_no_nuclei(tmp_path, segmenter):
     cells, rng = np.zeros(PATCH.shape), np.random.default_rng(0)
     for centre in rng.choice(np.argwhere(PATCH), 90):
@@ -63,7 +63,7 @@ def test_red_cells_are_no_nuclei(tmp_path, segmenter):
 
 
 def test_an_opaque_mass_is_never_counted_as_searched(tmp_path):
-    found = segment(tmp_path, np.where(PATCH[..., None], [88, 50, 95], RGB), "unet-4")
+    found = segment(tmp_path, np.where(PATCH[..., None], [88, 50, 95], RGB), "unet-5")
     assert found.failures or found.squares["blemish"].sum() * 21**2 > 0.7 * PATCH.sum()
 
 
@@ -80,6 +80,6 @@ def test_a_large_nucleus_among_ordinary_ones_is_found_whole(tmp_path, radii, pal
     ground, stain = (np.median(RGB[where], axis=0) for where in (LABELS == 0, LABELS > 0))
     own = ground * (stain / ground) ** ndimage.gaussian_filter(chromatin * nucleus, 1)[..., None]
     cleared = room | np.isin(LABELS, LABELS[room & (LABELS > 0)])
-    found = painted(segment(tmp_path, np.where(cleared[..., None], own, RGB), "unet-4"))
+    found = painted(segment(tmp_path, np.where(cleared[..., None], own, RGB), "unet-5"))
     best = found == np.bincount(found[nucleus]).argmax()
     assert (best & nucleus).sum() > 0.7 * (best | nucleus).sum()

@@ -10,7 +10,7 @@ USUAL_DIAMETER = 21.0
 USUAL_MICRONS_PER_PIXEL = 0.25
 NUCLEUS_MICRONS = USUAL_DIAMETER * USUAL_MICRONS_PER_PIXEL
 DIAMETER_AT_20X = USUAL_DIAMETER / 2
-DEFAULT_SEGMENTER = "unet-4"
+DEFAULT_SEGMENTER = "unet-5"
 # Scanners at one objective differ by this much. Resampling for it would only blur.
 _SAME_RESOLUTION = 1.1
 _SOFTENED_PIXELS = 2  # working pixels; this just removes a pattern of alternate ones

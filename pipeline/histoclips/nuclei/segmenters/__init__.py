@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from histoclips.nuclei.segmenters.base import Segmenter
 
 SEGMENTERS = {
-    "unet-4": "histoclips.nuclei.segmenters.slide_unet:SlideUnet",
+    "unet-5": "histoclips.nuclei.segmenters.slide_unet:SlideUnet",
+    "unet-4": "histoclips.nuclei.segmenters.slide_unet:FirstSlideUnet",
     "unet-3": "histoclips.nuclei.segmenters.byte_unet:ByteUnet",
     "unet-2": "histoclips.nuclei.segmenters.unet:Unet",
     "watershed": "histoclips.nuclei.segmenters.watershed:Watershed",
@@ -22,7 +23,7 @@ SEGMENTERS = {
     "watershed-1": "histoclips.nuclei.segmenters.first_release:Threshold",
 }
 _METHODS = ("auto", "learned")
-# A crop has no mucin or crush to tell apart, and unet-4 can take its lone nucleus for dust.
+# A crop has no mucin or crush to tell apart, and the later ones can take its lone nucleus for dust.
 _FOR_CROPS = "unet-3"
 
 

@@ -39,6 +39,7 @@ class Decoding(NamedTuple):
     smallest_core: int = unet.SMALLEST_CORE
     smallest_area: float = unet.SMALLEST_AREA
     one_centre: float = 0  # see `reunite`
+    least_log_odds: float = 0  # of being a nucleus, on average over an object
 
 
 def _stained_cells(coded: np.ndarray) -> np.ndarray:
@@ -79,6 +80,9 @@ def labels_of(
     flooding.flood(relief, labels, places)
     if rule.one_centre:
         reunite(labels, places, maps, _WAYS, count, rule.one_centre)
+    if rule.least_log_odds:
+        least = coding.MAP_ZERO + rule.least_log_odds * coding.MAP_STEPS[flooding.INSIDE]
+        flooding.drop_unsure(labels, places, inside, count, least)
     return flooding.drawn(labels, inside, count, *shape, rule.smallest_area * diameter**2)
 
 

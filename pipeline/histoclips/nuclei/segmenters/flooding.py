@@ -110,6 +110,20 @@ def flood(relief: np.ndarray, labels: np.ndarray, places: np.ndarray) -> None:
 
 
 @kernel
+def drop_unsure(
+    labels: np.ndarray, places: np.ndarray, inside: np.ndarray, count: int, least: float
+) -> None:
+    """Clears the labels whose pixels' mean byte of `inside` is under `least`."""
+    width, owners, leads = labels.shape[1], labels.ravel(), np.zeros(count + 1)
+    for place in places:
+        if owners[place] > 0:
+            leads[owners[place]] += inside[place // width - 1, place % width - 1] - least
+    for place in places:
+        if owners[place] > 0 and leads[owners[place]] < 0:
+            owners[place] = 0
+
+
+@kernel
 def _between(count: int, own: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For `count` pixels over `own`: the two on either side, and the second's share in 256ths."""
     first, second, share = np.empty((3, count), np.uint32)

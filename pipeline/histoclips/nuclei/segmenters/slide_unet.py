@@ -16,11 +16,18 @@ _NEAR, _MANY = 8, 8  # diameters; and objects, which even sparse stroma has with
 
 class SlideUnet(ByteUnet):
     words = f"{ByteUnet.words}, and on model-labelled parts of the Pathology Atlas"
-    weights = WEIGHTS / "unet-4.onnx"
+    weights = WEIGHTS / "unet-5.onnx"
     scale_weights = WEIGHTS / "scale-3.onnx"
     knows_crush = skips_dust = True
     # Chosen on training images.
-    decoding = Decoding((_LEAST_DIAMETER, 15), heights=(0.3,), smallest_core=10, one_centre=0.65)
+    decoding = Decoding(
+        diameters=(_LEAST_DIAMETER, 15),
+        heights=(0.4, 0.25),
+        smallest_core=8,
+        smallest_area=0.07,
+        one_centre=0.7,
+        least_log_odds=0.8,
+    )
 
     @classmethod
     def enlargement(cls, diameter: float) -> float:
@@ -41,3 +48,10 @@ class SlideUnet(ByteUnet):
         company = KDTree(corners).query_ball_point(corners, reach, return_length=True)
         strays[[label for label, _ in boxes]] = company < _MANY
         return strays
+
+
+class FirstSlideUnet(SlideUnet):
+    """After a short training. Stored models may name it."""
+
+    weights = WEIGHTS / "unet-4.onnx"
+    decoding = Decoding((_LEAST_DIAMETER, 15), heights=(0.3,), smallest_core=10, one_centre=0.65)
