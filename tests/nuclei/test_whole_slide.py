@@ -19,6 +19,7 @@ from histoclips.features.from_images import measure_images, tissue_segmenter
 from histoclips.features.measured import PLACES, Measured
 from histoclips.features.named import NamedFeatures
 from histoclips.features.space import JoinedSpace
+from histoclips.nuclei import field_search
 from histoclips.nuclei.roll import Roll
 from histoclips.nuclei.segmented import Segmented
 from histoclips.nuclei.workers import in_order
@@ -145,3 +146,15 @@ def test_dust_does_not_make_a_sharp_piece_look_blurred(tmp_path):
     pieces = [PIECE[:300, :300], *spoilt.dust(np.random.default_rng(0), 20)]
     clean, dusty = (measure(tmp_path, spoilt.on_glass(own)) for own in (pieces[:1], pieces))
     assert dusty.quality["sharpness"] == pytest.approx(clean.quality["sharpness"], rel=0.02)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_largest_blemish_is_shown_whichever_tile_comes_first(tmp_path, monkeypatch, seed):
+    monkeypatch.setattr(field_search, "_BLEMISH_RINGS", 1)
+    rgb = SLIDE.copy()
+    for top, left in ((150, 520), (480, 520), (150, 900), (480, 900)):
+        rgb[top : top + 45, left : left + 45] = 0
+    rgb[80:240, 80:240] = 0
+    measure(tmp_path, rgb, seed=seed)
+    (ring,) = Segmented.load(tmp_path / "segmented.npz").pictures[0].blemishes
+    assert np.ptp(ring[::2]) > 150

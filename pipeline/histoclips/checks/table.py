@@ -67,8 +67,8 @@ class Check(_Entry, Enum):
         "Its organ is {own}, and the model was trained on {usual}. Train or adapt on this organ. "
         "If it is one of those, give it that name in the sheet.")
     ORGAN_UNKNOWN = "organ_unknown", TISSUE, NOTE, (
-        "No organ is given, and the model knows only {usual}. Normal tissue of any other can look "
-        "like a tumour to it. Name the organ in the sheet's 'organ' column.")
+        "The sheet gives no 'organ'. A call holds only for {usual}: another organ's normal tissue "
+        "can pass for tumour.")
 
     # The images, against the training images
     OTHER_IMAGE_KIND = "other_image_kind", IMAGE, NO_CALL, (
@@ -106,7 +106,7 @@ class Check(_Entry, Enum):
 
     # What was left out
     BLEMISH = "blemish", TISSUE, NOTE, (
-        "{count} objects on ink, text, dust, folds or fill were left out.")
+        "{count} objects on crush, burns, folds, ink, dust or fill were left out.")
     LITTLE_UNJUDGED = "partly_judged", PIECE, NOTE, _PARTLY
     MUCH_UNJUDGED = "partly_judged", PIECE, ONLY_WORST, _PARTLY
     WIDE_GAP = "partly_judged", TISSUE, ONLY_WORST, (

@@ -29,12 +29,19 @@ def _middle(box: Box) -> tuple[int, int]:
     return (box.top + box.bottom) // 2, (box.left + box.right) // 2
 
 
+def _largest(rings: list[list[int]]) -> list[list[int]]:
+    def extent(ring: list[int]) -> int:
+        return (max(ring[::2]) - min(ring[::2])) * (max(ring[1::2]) - min(ring[1::2]))
+
+    return sorted(rings, key=extent, reverse=True)[:_BLEMISH_RINGS]
+
+
 def _blemish_rings(window: Window) -> list[list[int]]:
     if window.hidden is None:
         return []
     step, corner = max(1, round(window.diameter / 6)), (window.box.left, window.box.top)
-    rings = sorted(contours(window.hidden[::step, ::step]), key=len, reverse=True)
-    return [(ring * step + corner).astype(int).ravel().tolist() for ring in rings[:_BLEMISH_RINGS]]
+    rings = contours(window.hidden[::step, ::step])
+    return _largest([(ring * step + corner).astype(int).ravel().tolist() for ring in rings])
 
 
 @dataclass
@@ -127,7 +134,7 @@ class FieldSearch:
         picture.found += len(tile.nuclei)
         picture.on_border += tile.on_border
         picture.blemished += tile.blemished
-        picture.blemishes += tile.rings * (len(picture.blemishes) < _BLEMISH_RINGS)
+        picture.blemishes = _largest(picture.blemishes + tile.rings)
         self.raster.gaps += [gap for gap in tile.gaps if gap not in self.raster.gaps]
         self.found.sums.append(tile.sums)
         self.found.centres.append(box_centres(tile.nuclei))

@@ -102,7 +102,7 @@ def coefficient_figure(names: list[str], weights: np.ndarray) -> Figure:
     axes.set_xticks(range(len(labels)), labels, rotation=90, fontsize=6.5)
     axes.set_yticks(range(len(labels) + 1), ["(mean)", *labels], fontsize=6.5)
     axes.axhline(0.5, color="grey", linewidth=0.5)
-    figure.colorbar(image, shrink=0.5, fraction=0.12, pad=0.03, label="Weight")
+    figure.colorbar(image, shrink=0.5, pad=0.03, label="Weight")
     return figure
 
 

@@ -10,7 +10,7 @@ from histoclips.report.callouts import Callout
 from histoclips.report.results import TissueResult
 from histoclips.report.views import View
 
-_MOST_RINGS, _MOST_LETTERS, _RING_POINTS = 400, 26, 300
+_MOST_RINGS, _MOST_LETTERS, _RING_POINTS = 400, 8, 300
 
 
 def _runs(squares: np.ndarray) -> str:
