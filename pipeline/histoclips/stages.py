@@ -11,7 +11,7 @@ STAGE_VERSIONS = {
     "split": 1,
     "evaluate": 5,
     "score": 5,
-    "fit": 5,
+    "fit": 6,
     "adopt": 1,
     "classify": 2,
     "report": 6,

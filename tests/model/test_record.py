@@ -58,3 +58,19 @@ def test_a_measured_tissue_has_the_likeness_of_its_field(tmp_path):
     scale = Scale(None, 21, 64, 1)
     segmented = TissueSegmenter(Segmentation(), scale, False).segment([Source(tmp_path / "a.png")])
     assert measure_images(segmented, scale, []).likenesses == [likeness(rgb)]
+
+
+def test_an_organ_that_had_only_one_label_is_flagged_until_it_has_had_another():
+    def tissues(*pairs):
+        return [(Tissue("t", label, {"organ": organ}), Measured()) for organ, label in pairs]
+
+    def flagged(record):
+        found = {o: record.organ_flags(Tissue("new", columns={"organ": o})) for o in record.organs}
+        assert all(flag.hides_tissue for own in found.values() for flag in own)
+        return {organ: [flag.code for flag in own] for organ, own in found.items() if own}
+
+    first = tissues(("kidney", "a"), ("kidney", "b"), ("stomach", "b"), ("lung", "a"))
+    record = TrainingRecord.of(first, ["a", "b"], "tissue", 4)
+    assert flagged(record) == {"stomach": ["one_sided_organ"], "lung": ["one_sided_organ"]}
+    later = tissues(("kidney", "a"), ("stomach", "a"), ("lung", "a"))
+    assert flagged(record.continued(later, ["a", "b"], "tissue", 3)).keys() == {"lung"}

@@ -66,6 +66,9 @@ class Check(_Entry, Enum):
     OTHER_ORGAN = "other_organ", TISSUE, NO_CALL, (
         "Its organ is {own}, and the model was trained on {usual}. Train or adapt on this organ. "
         "If it is one of those, give it that name in the sheet.")
+    ONE_SIDED_ORGAN = "one_sided_organ", TISSUE, ONLY_WORST, (
+        "Every training tissue of its organ, {own}, was '{label}'. So the model may take the organ "
+        "itself for that label.")
     ORGAN_UNKNOWN = "organ_unknown", TISSUE, NOTE, (
         "The sheet gives no 'organ'. A call holds only for {usual}: another organ's normal tissue "
         "can pass for tumour.")

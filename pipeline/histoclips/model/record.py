@@ -1,6 +1,7 @@
 """What a model remembers of its training tissues."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
@@ -26,6 +27,7 @@ class TrainingRecord:
     hashes: list[str]
     likenesses: list[str] = field(default_factory=list)  # compared by distance, and so unsalted
     organs: list[str] = field(default_factory=list)  # empty unless every tissue named one
+    sole_labels: dict[str, str] = field(default_factory=dict)  # of the organs that had only one
 
     @classmethod
     def of(
@@ -47,9 +49,16 @@ class TrainingRecord:
         return replace(
             record,
             organs=[] if "" in organs else sorted(organs.union(self.organs)),
+            sole_labels={} if "" in organs else self._sole_labels([each for each, _ in tissues]),
             hashes=sorted(hashes.union(self.hashes)),
             likenesses=sorted(likenesses.union(self.likenesses)),
         )
+
+    def _sole_labels(self, added: list[Tissue]) -> dict[str, str]:
+        pairs = {*self.sole_labels.items(), *((_organ_of(each), each.label) for each in added)}
+        mixed = set(self.organs) - self.sole_labels.keys()
+        mixed |= {organ for organ, n in Counter(organ for organ, _ in pairs).items() if n > 1}
+        return {organ: label for organ, label in sorted(pairs) if organ not in mixed}
 
     def _identifiers(self, tissue: Tissue, measured: Measured) -> Iterable[tuple[str, str]]:
         named = [("tissue", tissue.name), *(("image", digest) for digest in measured.digests)]
@@ -67,7 +76,9 @@ class TrainingRecord:
 
     def organ_flags(self, tissue: Tissue) -> list[Flag]:
         """Normal tissue of one organ can look like another's tumour, and so raise no other flag."""
-        if not self.organs or (own := _organ_of(tissue)) in self.organs:
+        if (own := _organ_of(tissue)) in self.sole_labels:
+            return [Check.ONE_SIDED_ORGAN.flag(own=own, label=self.sole_labels[own])]
+        if not self.organs or own in self.organs:
             return []
         check = Check.OTHER_ORGAN if own else Check.ORGAN_UNKNOWN
         return [check.flag(own=own, usual=", ".join(self.organs))]

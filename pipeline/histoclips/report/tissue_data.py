@@ -211,7 +211,8 @@ def _reason_words(case: Case, assessment: Assessment) -> str:
 def classify(case: Case) -> TissueResult:
     """The call, and all that its page says. Nothing is drawn."""
     tissue, measured, caller = case.tissue, case.measured, case.caller
-    foreign = case.model.training.organ_flags(tissue)
+    # The record has seen a training tissue's label, so it must not sway that tissue's call.
+    foreign = [] if case.batch is None else case.model.training.organ_flags(tissue)
     assessment = caller.assess(measured, case.config.calls, case.chosen, foreign)
     extent, error_level = Extent(case, assessment), case.config.calls.error_level
     overlaps = [] if case.batch is None else case.model.training.overlap_flags(tissue, measured)
