@@ -6,12 +6,16 @@ from scipy import ndimage
 from skimage.draw import disk, ellipse
 from synthetic import field, painted
 
+from histoclips import segment_nuclei
 from histoclips.cohort.config import Segmentation
 from histoclips.cohort.tissues import Source
+from histoclips.nuclei.segmenters.base import Outlined
+from histoclips.nuclei.segmenters.byte_unet import ByteUnet
 from histoclips.nuclei.tissue_segmenter import TissueSegmenter
 from histoclips.slides.scale import Scale
 
 RGB, LABELS = field()
+BROWN = 150, 115, 110
 PATCH = np.zeros(LABELS.shape, bool)
 PATCH[ellipse(128, 160, 60, 110)] = True
 
@@ -60,6 +64,18 @@ def test_red_cells_are_no_nuclei(tmp_path, segmenter):
     assert found[cells > 0.5].mean() < 0.03
     assert found[(LABELS > 0) & ~ndimage.binary_dilation(PATCH, iterations=25)].mean() > 0.8
     assert (painted(segment(tmp_path, rgb, "unet-2")) > 0)[cells > 0.5].mean() > 0.2
+
+
+@pytest.mark.parametrize(
+    ("colour", "count", "kept"),
+    [(BROWN, 3, False), (BROWN, 24, True), ((45, 12, 18), 3, True), ((200, 140, 185), 3, True)],
+    ids=["pigment", "a faded part", "overstained", "pale and pink"],
+)
+def test_only_scattered_brown_objects_are_dropped(monkeypatch, colour, count, kept):
+    monkeypatch.setattr(ByteUnet, "outline", lambda *_: Outlined(LABELS.astype(np.int32)))
+    own = (LABELS > 0) & (count >= LABELS)
+    found = segment_nuclei(np.where(own[..., None], np.uint8(colour), RGB), nucleus_diameter=21) > 0
+    assert (found[own].mean() > 0.7) == kept and found[(LABELS > 0) & ~own].mean() > 0.9
 
 
 def test_an_opaque_mass_is_never_counted_as_searched(tmp_path):

@@ -1,4 +1,4 @@
-"""What colours tell: haematoxylin and eosin, another stain, or a film of green or blue ink.
+"""What colours tell: haematoxylin and eosin, another stain, pigment, or green or blue ink.
 
 Both dyes absorb green most. All pixels here are balanced, so that bare glass is white.
 """
@@ -19,6 +19,9 @@ _PURPLE_RATIO, _FAINTEST = 1.1, 0.06
 # Density in red over that in green. Haematoxylin stays near 1 on the bluest scanner.
 _INK_RATIO, _INK_DENSITY = 1.3, 0.35
 _GREY, _TOO_DARK = 0.05, 20  # the range of its channels over the brightest; and a grey level
+# Density in blue over that in green. Of 9,000 outlined nuclei, two reach it. It says nothing once
+# almost no green comes through.
+_BROWN_RATIO, _OPAQUE_GREEN = 0.8, 40
 _POINTS_PER_DIAMETER = 3
 _INK_SHOWS = 0.2  # of the points nearby, since nuclei under the film outweigh its colour
 _SMALLEST_INK, _INK_HOLES = 8, 3  # squared diameters; and diameters across
@@ -54,13 +57,23 @@ def stain_of(pixels: np.ndarray) -> str:
     return H_AND_E if eosin >= _LEAST_EOSIN and purple >= _LEAST_PURPLE else OTHER_STAIN
 
 
-def grey_objects(pixels: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """By label: whether it has no colour, as dust has none. One too dark to tell is not grey."""
+def mean_colours(pixels: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Red, green and blue, each by label."""
     held = labels[::2, ::2] > 0
     owners, colours = labels[::2, ::2][held], pixels[::2, ::2][held]
     areas = np.bincount(owners, minlength=labels.max() + 1)
-    means = np.array([np.bincount(owners, each, len(areas)) for each in colours.T]) / areas.clip(1)
+    return np.array([np.bincount(owners, each, len(areas)) for each in colours.T]) / areas.clip(1)
+
+
+def is_grey(means: np.ndarray) -> np.ndarray:
+    """Of `mean_colours`: as dust is. What is too dark to tell is not grey."""
     return (np.ptp(means, axis=0) < _GREY * means.max(axis=0)) & (means.max(axis=0) > _TOO_DARK)
+
+
+def is_brown(means: np.ndarray) -> np.ndarray:
+    """Of `mean_colours`: as pigment is, which absorbs blue as neither dye does."""
+    red, green, blue = -np.log((means + 1) / 256)
+    return (blue > red) & (blue > _BROWN_RATIO * green) & (means[1] > _OPAQUE_GREEN)
 
 
 def ink_film(pixels: np.ndarray, diameter: float) -> np.ndarray | None:

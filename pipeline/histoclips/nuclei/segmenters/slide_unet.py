@@ -7,7 +7,7 @@ from histoclips.formats.labels import keep_labels, labelled_boxes
 from histoclips.nuclei.networks import WEIGHTS
 from histoclips.nuclei.segmenters.base import Outlined
 from histoclips.nuclei.segmenters.byte_unet import ByteUnet, Decoding
-from histoclips.slides.colours import H_AND_E, grey_objects
+from histoclips.slides.colours import H_AND_E, is_brown, is_grey, mean_colours
 from histoclips.slides.scale import DIAMETER_AT_20X
 
 _LEAST_DIAMETER = 9.5  # so that no scanner's 20x is resampled
@@ -34,16 +34,22 @@ class SlideUnet(ByteUnet):
         return 1 if diameter >= _LEAST_DIAMETER else DIAMETER_AT_20X / diameter
 
     def outline(self, pixels: np.ndarray) -> Outlined:
-        """The network has also learned from grey images, so it can take dust for a nucleus."""
+        """The network has also learned from grey images, so it can outline dust and pigment."""
         found = super().outline(pixels)
-        if self.look.stain != H_AND_E or not (dust := grey_objects(pixels, found.labels)).any():
+        if self.look.stain != H_AND_E:
             return found
-        return found._replace(labels=keep_labels(found.labels, ~self._strays(found.labels, dust)))
+        if not (foreign := self._has_foreign_colour(mean_colours(pixels, found.labels))).any():
+            return found
+        strays = self._strays(found.labels, foreign)
+        return found._replace(labels=keep_labels(found.labels, ~strays))
 
-    def _strays(self, labels: np.ndarray, grey: np.ndarray) -> np.ndarray:
-        """By label. Many grey objects side by side are no dust, but tissue that has faded."""
-        boxes = [(label, box) for label, box in labelled_boxes(labels) if grey[label]]
-        corners, strays = np.array([box[:2] for _, box in boxes]).reshape(-1, 2), grey.copy()
+    def _has_foreign_colour(self, means: np.ndarray) -> np.ndarray:
+        return is_grey(means) | is_brown(means)
+
+    def _strays(self, labels: np.ndarray, foreign: np.ndarray) -> np.ndarray:
+        """By label. Many such objects side by side may be tissue that has faded, and so stay."""
+        boxes = [(label, box) for label, box in labelled_boxes(labels) if foreign[label]]
+        corners, strays = np.array([box[:2] for _, box in boxes]).reshape(-1, 2), foreign.copy()
         reach = _NEAR * self.diameter
         company = KDTree(corners).query_ball_point(corners, reach, return_length=True)
         strays[[label for label, _ in boxes]] = company < _MANY
@@ -55,3 +61,6 @@ class FirstSlideUnet(SlideUnet):
 
     weights = WEIGHTS / "unet-4.onnx"
     decoding = Decoding((_LEAST_DIAMETER, 15), heights=(0.3,), smallest_core=10, one_centre=0.65)
+
+    def _has_foreign_colour(self, means: np.ndarray) -> np.ndarray:
+        return is_grey(means)
